@@ -1,0 +1,1 @@
+"""Records in, events out, and the state between them. Nothing here is public API."""

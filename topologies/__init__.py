@@ -1,0 +1,1 @@
+"""What a user runs: the config and the commands. Nothing here is public Python API."""
