@@ -1,0 +1,73 @@
+"""Finding a number in a JSON document."""
+
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from operator import itemgetter
+from typing import Any
+
+from streams.errors import quoted
+from streams.monitor import DEFAULT_VALUE
+
+BOOLEANS = {"true": 1.0, "false": 0.0}
+
+
+class Path:
+    """Such as `readings.temp` or `samples[0].load`. A field's own name may hold dots."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self._steps = re.sub(r"\[(\d+)\]", r".\1", text).removeprefix(".").split(".")
+
+    def pick(self, documents: Iterable[Any]) -> Iterator[Any]:
+        """At C speed, for nested objects alone. It raises on any other document, and goes on."""
+        found = iter(documents)
+        for step in self._steps:
+            found = map(itemgetter(step), found)
+        return found
+
+    def find(self, document: Any) -> Any:
+        """What the document holds here, or None."""
+        if not isinstance(document, dict | list):
+            return document if self.text == DEFAULT_VALUE else None
+        found = _descend(document, self._steps)
+        return document.get(self.text) if found is None and isinstance(document, dict) else found
+
+
+def _descend(node: Any, steps: list[str]) -> Any:
+    if not steps:
+        return node
+    if isinstance(node, list):
+        inside = steps[0].isdecimal() and int(steps[0]) < len(node)
+        return _descend(node[int(steps[0])], steps[1:]) if inside else None
+    if isinstance(node, dict):
+        for taken in range(1, len(steps) + 1):
+            name = ".".join(steps[:taken])
+            if name in node and (found := _descend(node[name], steps[taken:])) is not None:
+                return found
+    return None
+
+
+def to_number(found: Any) -> float:
+    """From a number, a boolean or the text of either. Raises ValueError for anything else."""
+    if isinstance(found, int | float):
+        return float(found)
+    if not isinstance(found, str):
+        raise ValueError(f"is {'an array' if isinstance(found, list) else 'not a number'}")
+    try:
+        if found.isascii() and "_" not in found:
+            return float(found)
+    except ValueError:
+        if (truth := BOOLEANS.get(found.strip().lower())) is not None:
+            return truth
+    raise ValueError(f"is {quoted(found)}, not a number")
+
+
+def paths_in(document: Any, depth: int = 4) -> Iterator[str]:
+    """The fields that a document holds, to show a user whose path matches none."""
+    if isinstance(document, dict):
+        for name, child in islice(document.items(), 50):
+            if isinstance(child, dict) and child and depth > 1:
+                yield from (f"{name}.{path}" for path in paths_in(child, depth - 1))
+            elif child is not None:
+                yield name

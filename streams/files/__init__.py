@@ -1,0 +1,1 @@
+"""Files as history: CSV, JSON Lines and Parquet."""

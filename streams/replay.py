@@ -1,0 +1,44 @@
+"""The engine run over history, with all state in memory."""
+
+from collections.abc import Sequence
+
+from streams.engine import Engine, Output
+from streams.keyed_monitor import KeyedMonitor
+from streams.monitor import Monitor
+from streams.records import Decoded, Source
+from streams.tally import Tally
+
+
+class Replay:
+    """State is kept by partition, exactly as workers keep it."""
+
+    def __init__(self, monitors: Sequence[Monitor]) -> None:
+        self.monitors = monitors
+        self.tally = Tally()
+        self.engines: dict[Source, Engine] = {}
+
+    def process(self, decoded: Decoded) -> Output:
+        if decoded.source not in self.engines:
+            keyed = [KeyedMonitor(m) for m in self.monitors if m.name in decoded.observations]
+            self.engines[decoded.source] = Engine(keyed, self.tally)
+        engine = self.engines[decoded.source]
+        output = engine.process(decoded)
+        for keyed_monitor in engine.keyed_monitors:
+            _free_forgotten(keyed_monitor)
+        return output
+
+    def keys(self, monitor: Monitor) -> int:
+        return sum(
+            sum(keyed.keys_by_phase().values())
+            for engine in self.engines.values()
+            for keyed in engine.keyed_monitors
+            if keyed.monitor.name == monitor.name
+        )
+
+
+def _free_forgotten(keyed: KeyedMonitor) -> None:
+    if keyed.sweep_due:
+        keyed.sweep()
+        keyed.swept_at = keyed.now
+    if len(keyed.rows) > 2 * sum(keyed.keys_by_phase().values()):
+        keyed.rows.drop_forgotten()

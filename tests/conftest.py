@@ -1,0 +1,35 @@
+import os
+import uuid
+from functools import cache
+
+import pytest
+
+from tests.brokers import chosen_kind, start_broker
+
+broker_kind = cache(chosen_kind)
+
+
+def pytest_terminal_summary(terminalreporter):
+    terminalreporter.write_line(f"Broker for the tests that need one: {broker_kind()}")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("apache_kafka") and broker_kind() == "embedded":
+        unavailable("Apache Kafka, which needs Docker, or Java 17 and Maven")
+
+
+def unavailable(what):
+    """Skip on a contributor's machine, and fail in CI."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
+@pytest.fixture(scope="session")
+def broker():
+    with start_broker(broker_kind()) as started:
+        yield started
+
+
+@pytest.fixture
+def unique():
+    """A name that no other test has used on the broker."""
+    return f"t{uuid.uuid4().hex[:10]}"

@@ -1,0 +1,3 @@
+from topologies.cli import main
+
+main()

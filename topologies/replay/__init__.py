@@ -1,0 +1,1 @@
+"""`cusumer replay`: where history comes from, and where its results go."""

@@ -1,0 +1,69 @@
+"""A stretch of Kafka topics as history."""
+
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+
+from detectors.durations import parse_duration
+from streams.decoding import decode
+from streams.errors import InputError, quoted
+from streams.kafka import reader
+from streams.kafka.cluster import Cluster
+from streams.kafka.connection import Connection
+from streams.monitor import Monitor
+from streams.records import Decoded, Source
+from streams.times import TimeFormat
+from topologies.config import Config
+from topologies.replay.history import History
+
+
+def topic_history(config: Config, start: str | None, stop: str | None) -> History:
+    """It ends where the topics end now, whatever is written to them later."""
+    points = _point("--from", start), _point("--to", stop)
+    low, high = points
+    if low is not None and high is not None and type(low) is type(high) and low >= high:
+        raise InputError(f"--from {start} is not before --to {stop}. Swap them.")
+    config.detectors()  # A wrong config is reported before an unreachable broker.
+    connection = config.settings.kafka.connection()
+    cluster = Cluster(connection)
+    monitors = config.monitors()
+    topics = list(dict.fromkeys(monitor.topic for monitor in monitors))
+    sources = [source for topic in topics for source in cluster.require(topic).sources]
+    first, end = cluster.first_offsets(sources), cluster.end_offsets(sources)
+    starts = first if low is None else _offsets(cluster, low, end)
+    stops = end if high is None else _offsets(cluster, high, end)
+    ranges = {s: range(max(first[s], starts[s]), min(end[s], stops[s])) for s in sources}
+    size = sum(map(len, ranges.values()))
+    return History(", ".join(topics), monitors, size, lambda: _read(connection, monitors, ranges))
+
+
+def _read(
+    connection: Connection, monitors: Sequence[Monitor], ranges: Mapping[Source, range]
+) -> Iterator[tuple[Decoded, float]]:
+    done = 0
+    for batch in reader.read(connection, ranges):
+        done += batch.end - batch.start
+        yield decode(batch, [m for m in monitors if m.topic == batch.source.topic]), done
+
+
+def _point(flag: str, text: str | None) -> int | float | None:
+    """An offset as an int, or a time as a float."""
+    if text is None:
+        return None
+    if text.isdecimal():
+        return int(text)
+    with suppress(ValueError):
+        return TimeFormat().parse(text)
+    with suppress(ValueError):
+        return time.time() - parse_duration(flag, text)
+    raise InputError(
+        f"{flag} cannot be {quoted(text)}. Give an offset such as 1200, a time such as "
+        "2026-03-01T12:00Z, or a time ago such as 7d."
+    )
+
+
+def _offsets(cluster: Cluster, point: int | float, end: dict[Source, int]) -> dict[Source, int]:
+    if isinstance(point, int):
+        return dict.fromkeys(end, point)
+    found = cluster.offsets_at(end, point)
+    return {source: offset if offset >= 0 else end[source] for source, offset in found.items()}
