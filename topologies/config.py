@@ -16,6 +16,7 @@ from detectors import registry
 from detectors.detector import Detector
 from detectors.parameters import ParameterError, suggest
 from streams.errors import InputError, quoted
+from streams.kafka.cluster import Cluster
 from streams.monitor import Monitor
 from streams.times import TimeFormat
 from topologies.settings import KafkaSettings, MonitorSettings, Settings, Table, WorkerSettings
@@ -34,7 +35,24 @@ class Config:
 
     def monitors(self, *, for_file: bool = False) -> list[Monitor]:
         """With thresholds found and kernels compiled. Only a file's monitors need no topic."""
-        return [self._monitor(*pair, for_file) for pair in self.detectors()]
+        if not for_file:
+            self.topics()
+        return [self._monitor(*pair) for pair in self.detectors()]
+
+    def topics(self) -> list[str]:
+        for monitor in self.settings.monitor:
+            with self.blaming(monitor):
+                if monitor.topic is None:
+                    raise ParameterError('it has no topic. Add one, as in topic = "telemetry".')
+        return list(dict.fromkeys(str(monitor.topic) for monitor in self.settings.monitor))
+
+    def connect(self) -> Cluster:
+        """Checks the config, the cluster and the source topics, in that order and quickly."""
+        topics, _ = self.topics(), self.detectors()
+        cluster = Cluster(self.settings.kafka.connection())
+        for topic in topics:
+            cluster.require(topic)
+        return cluster
 
     @contextmanager
     def blaming(self, monitor: MonitorSettings) -> Iterator[None]:
@@ -53,10 +71,8 @@ class Config:
                 raise ParameterError(f"value lists {components} fields. Leave out dimension.")
             return registry.create(table)
 
-    def _monitor(self, monitor: MonitorSettings, detector: Detector, for_file: bool) -> Monitor:
+    def _monitor(self, monitor: MonitorSettings, detector: Detector) -> Monitor:
         with self.blaming(monitor):
-            if monitor.topic is None and not for_file:
-                raise ParameterError('it has no topic. Add one, as in topic = "telemetry".')
             built = Monitor(
                 name=monitor.label,
                 topic=monitor.topic or "",

@@ -122,11 +122,12 @@ class WorkerSettings(Table):
     host: Text = "127.0.0.1"
     port: Annotated[int, Field(ge=0, le=65535)] | None = None
     start: Literal["earliest", "latest"] = "earliest"
-    cache_mb: Annotated[int, Field(ge=1)] = 256
-    checkpoint_interval: Seconds = 1.0
+    cache_mb: Annotated[float, Field(gt=0)] = 192
+    checkpoint_interval: Seconds = 10.0
     session_timeout: Seconds = 10.0
-    standbys: Annotated[int, Field(ge=0, le=8)] = 1
+    standbys: Annotated[int, Field(ge=0, le=8)] = 0
     log_format: Literal["text", "json"] = "text"
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
 
 
 class MonitorSettings(Table):

@@ -1,12 +1,17 @@
 """Questions to a cluster, and topics made on it."""
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from typing import TypeVar
 
 from confluent_kafka import IsolationLevel, KafkaError, KafkaException, Producer, TopicCollection
 from confluent_kafka import TopicPartition as Position
-from confluent_kafka.admin import AdminClient, OffsetSpec  # type: ignore[attr-defined]
+from confluent_kafka.admin import (  # type: ignore[attr-defined]
+    AdminClient,
+    ConfigResource,
+    OffsetSpec,
+)
 from confluent_kafka.cimpl import NewPartitions, NewTopic
 
 from detectors.parameters import suggest
@@ -15,10 +20,21 @@ from streams.kafka.connection import Connection
 from streams.records import Source
 
 CONNECT_SECONDS = 6.0
+ATTEMPT_SECONDS = 10.0
 REQUEST_SECONDS = 60.0
 CLUSTER_DEFAULT = -1
 NOT_ALLOWED = {KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.CLUSTER_AUTHORIZATION_FAILED}
 NO_ID = "A" * 22
+
+Answer = TypeVar("Answer")
+
+
+class ClusterError(RunError):
+    """A request failed, and might not the next time."""
+
+    def __init__(self, cause: str, remedy: str) -> None:
+        super().__init__(f"{cause} {remedy}")
+        self.cause = cause
 
 
 @dataclass(frozen=True)
@@ -68,19 +84,23 @@ class Cluster:
             "address and TLS settings in --brokers or [kafka]."
         )
 
-    def find(self, name: str, timeout: float = REQUEST_SECONDS) -> Topic | None:
+    def find(self, name: str) -> Topic | None:
+        return _patiently(f'describe the topic "{name}"', lambda: self._describe(name))
+
+    def _describe(self, name: str) -> Topic | None:
+        self._admin.poll(0)
+        if self.embedded:
+            listed = self._admin.list_topics(timeout=ATTEMPT_SECONDS).topics.get(name)
+            return Topic(name, len(listed.partitions), None) if listed else None
+        asked = self._admin.describe_topics(
+            TopicCollection([name]), request_timeout=ATTEMPT_SECONDS
+        )
         try:
-            if self.embedded:
-                listed = self._admin.list_topics(timeout=timeout).topics.get(name)
-                return Topic(name, len(listed.partitions), None) if listed else None
-            asked = self._admin.describe_topics(TopicCollection([name]), request_timeout=timeout)
             found = asked[name].result()
         except KafkaException as error:
             if error.args[0].code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
                 return None
-            raise _failure(f'describe the topic "{name}"', error) from None
-        finally:
-            self._admin.poll(0)
+            raise
         topic_id = str(found.topic_id)
         return Topic(name, len(found.partitions), None if topic_id == NO_ID else topic_id)
 
@@ -137,6 +157,18 @@ class Cluster:
             time.sleep(0.05)
         raise RunError(f'The topic "{name}" was made but has not appeared. Check the cluster.')
 
+    def setting(self, topic: str, name: str) -> str | None:
+        """One of a topic's settings, or None if the cluster will not tell."""
+        if self.embedded:
+            return None
+        resource = ConfigResource("topic", topic)
+        try:
+            asked = self._admin.describe_configs([resource], request_timeout=REQUEST_SECONDS)
+            entry = asked[resource].result().get(name)
+        except KafkaException:
+            return None
+        return str(entry.value) if entry else None
+
     def first_offsets(self, sources: Iterable[Source]) -> dict[Source, int]:
         return self._offsets(sources, OffsetSpec.earliest())
 
@@ -153,24 +185,30 @@ class Cluster:
     ) -> dict[Source, int]:
         request = {Position(*source): spec for source in sources}
         level = IsolationLevel.READ_COMMITTED if committed else IsolationLevel.READ_UNCOMMITTED
-        deadline = time.monotonic() + REQUEST_SECONDS
-        while True:
-            try:
-                answers = self._admin.list_offsets(
-                    request, isolation_level=level, request_timeout=REQUEST_SECONDS
-                )
-                return {
-                    Source(at.topic, at.partition): f.result().offset for at, f in answers.items()
-                }
-            except KafkaException as error:
-                # A partition has no leader for a moment when it is new or its broker restarts.
-                if error.args[0].code() in NOT_ALLOWED or time.monotonic() > deadline:
-                    raise _failure("list offsets", error) from None
-                time.sleep(0.1)
+
+        def ask() -> dict[Source, int]:
+            answers = self._admin.list_offsets(
+                request, isolation_level=level, request_timeout=ATTEMPT_SECONDS
+            )
+            return {Source(at.topic, at.partition): f.result().offset for at, f in answers.items()}
+
+        return _patiently("list offsets", ask)
+
+
+def _patiently(action: str, ask: Callable[[], Answer]) -> Answer:
+    """A request fails for a moment when a partition is new or its broker restarts."""
+    deadline = time.monotonic() + REQUEST_SECONDS
+    while True:
+        try:
+            return ask()
+        except KafkaException as error:
+            if error.args[0].code() in NOT_ALLOWED or time.monotonic() > deadline:
+                raise _failure(action, error) from None
+            time.sleep(0.1)
 
 
 def _failure(action: str, error: KafkaException, remedy: str = "") -> InputError | RunError:
     cause = f"Cannot {action}: {error.args[0].str().rstrip('.')}."
     if error.args[0].code() in NOT_ALLOWED:
         return InputError(f"{cause} {remedy or 'Grant this user the right to.'}")
-    return RunError(f"{cause} {remedy or 'Check the cluster, then try again.'}")
+    return ClusterError(cause, remedy or "Check the cluster, then try again.")

@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing
 from operator import itemgetter
 from typing import Any
@@ -45,7 +45,7 @@ class Reader:
 
     def read(
         self, ranges: Mapping[Source, range], records_at_once: int = RECORDS_AT_ONCE
-    ) -> Iterator[Batch]:
+    ) -> Generator[Batch, None, None]:
         """Batches that cover each range exactly, in order within a partition."""
         left = {source: span for source, span in ranges.items() if span}
         self._consumer.assign([Position(*source, span.start) for source, span in left.items()])

@@ -23,11 +23,8 @@ def topic_history(config: Config, start: str | None, stop: str | None) -> Histor
     low, high = points
     if low is not None and high is not None and type(low) is type(high) and low >= high:
         raise InputError(f"--from {start} is not before --to {stop}. Swap them.")
-    config.detectors()  # A wrong config is reported before an unreachable broker.
-    connection = config.settings.kafka.connection()
-    cluster = Cluster(connection)
-    monitors = config.monitors()
-    topics = list(dict.fromkeys(monitor.topic for monitor in monitors))
+    cluster = config.connect()
+    connection, monitors, topics = cluster.connection, config.monitors(), config.topics()
     sources = [source for topic in topics for source in cluster.require(topic).sources]
     first, end = cluster.first_offsets(sources), cluster.end_offsets(sources)
     starts = first if low is None else _offsets(cluster, low, end)

@@ -1,0 +1,1 @@
+"""A worker: its partitions, its checkpoints and its part in the consumer group."""

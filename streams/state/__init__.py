@@ -1,0 +1,1 @@
+"""What is stored: its format, the local RocksDB tables and their changelogs."""

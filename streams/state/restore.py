@@ -1,0 +1,130 @@
+"""Bringing local tables level with their changelogs."""
+
+import logging
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import closing, contextmanager
+from threading import Event
+from typing import Protocol
+
+from streams.errors import RunError
+from streams.kafka.cluster import Cluster, Topic
+from streams.kafka.reader import Reader
+from streams.records import Source
+from streams.state import format
+from streams.state.format import DamagedStateError
+from streams.state.table import Bookmark, DiskError, Table
+
+log = logging.getLogger(__name__)
+
+ROWS_AT_ONCE = 5000
+
+
+class Tables(Protocol):
+    """The local tables, by source partition."""
+
+    def open(self, source: Source) -> Table: ...
+
+    def close(self, source: Source) -> None: ...
+
+    def discard(self, source: Source) -> None:
+        """Close it and move it aside, so that it next opens empty."""
+
+
+class Restorer:
+    """Blocks, so it runs in a thread. It gives up soon after `abandon` is set."""
+
+    def __init__(self, cluster: Cluster, changelogs: Mapping[str, Topic], tables: Tables) -> None:
+        self.abandon = Event()
+        self.offsets_left = 0
+        self._cluster, self._changelogs, self._tables = cluster, changelogs, tables
+        self._reader: Reader | None = None
+
+    def changelog(self, source: Source) -> Source:
+        return Source(self._changelogs[source.topic].name, source.partition)
+
+    def restore(self, sources: Collection[Source]) -> None:
+        """For partitions whose old owners are fenced: read to the very end, then verify."""
+        self._catch_up(sources, settled_only=False)
+        for source in sources:
+            if not self.abandon.is_set() and not self._is_sound(source):
+                self._rebuild(source)
+        self.close()
+
+    def follow(self, sources: Collection[Source]) -> None:
+        """For standbys: read what their owners have committed since last time."""
+        self._catch_up(sources, settled_only=True)
+
+    def close(self) -> None:
+        if self._reader:
+            self._reader.close()
+            self._reader = None
+
+    def _rebuild(self, source: Source) -> None:
+        self._catch_up([source], settled_only=False)
+        try:
+            if not self.abandon.is_set():
+                self._verify(source)
+        except DamagedStateError as damage:
+            raise RunError(
+                f"The changelog {self.changelog(source)} has lost records: {damage}. Delete that "
+                "topic to start its keys afresh; it must have cleanup.policy=compact alone."
+            ) from None
+
+    def _catch_up(self, sources: Collection[Source], settled_only: bool) -> None:
+        if not sources or self.abandon.is_set():
+            return
+        source_of = {self.changelog(source): source for source in sources}
+        first = self._cluster.first_offsets(source_of)
+        end = self._cluster.end_offsets(source_of, committed=settled_only)
+        ranges = {
+            at: range(max(first[at], self._resume_at(source, end[at])), end[at])
+            for at, source in source_of.items()
+        }
+        self.offsets_left = sum(map(len, ranges.values()))
+        if not self.offsets_left:
+            return
+        self._reader = self._reader or Reader(self._cluster.connection)
+        with closing(self._reader.read(ranges, ROWS_AT_ONCE)) as batches:
+            for batch in batches:
+                source = source_of[batch.source]
+                bookmark = Bookmark(self._changelogs[source.topic].id, batch.end)
+                # Only a key's last row in the batch need be written.
+                latest = dict(zip(batch.keys, batch.values, strict=True))
+                self._tables.open(source).write(latest.items(), bookmark)
+                self.offsets_left -= batch.end - batch.start
+                if self.abandon.is_set():
+                    break
+
+    def _resume_at(self, source: Source, end: int) -> int:
+        with self._discarding_damage(source):
+            bookmark = self._tables.open(source).bookmark()
+            if bookmark is None:
+                return 0
+            if bookmark.changelog_id != self._changelogs[source.topic].id:
+                raise DamagedStateError("it was copied from another changelog")
+            if bookmark.next_offset > end:
+                raise DamagedStateError("it is ahead of its changelog")
+            return bookmark.next_offset
+        return 0
+
+    def _is_sound(self, source: Source) -> bool:
+        with self._discarding_damage(source):
+            self._verify(source)
+            return True
+        return False
+
+    def _verify(self, source: Source) -> None:
+        """A copy so stale that compaction has dropped deletions it missed has too many rows."""
+        table = self._tables.open(source)
+        for name, progress in format.decode_progress(table.get(format.PROGRESS_KEY)).items():
+            if (rows := table.count(format.prefix(name))) != progress.keys:
+                raise DamagedStateError(f'"{name}" has {rows:,} rows, not {progress.keys:,}')
+
+    @contextmanager
+    def _discarding_damage(self, source: Source) -> Iterator[None]:
+        try:
+            yield
+        except (DamagedStateError, DiskError) as damage:
+            cause = damage.cause if isinstance(damage, DiskError) else damage
+            log.warning("Rebuilding the local state of %s from its changelog: %s.", source, cause)
+            self._tables.discard(source)

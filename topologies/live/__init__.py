@@ -1,0 +1,1 @@
+"""`cusumer run`: a worker as a process, with its logs, probes and metrics."""
