@@ -4,7 +4,7 @@ from functools import cache
 
 import pytest
 
-from tests.brokers import chosen_kind, start_broker
+from tests.brokers import HAS_LOCAL_KAFKA, chosen_kind, start_broker
 
 broker_kind = cache(chosen_kind)
 
@@ -16,6 +16,8 @@ def pytest_terminal_summary(terminalreporter):
 def pytest_runtest_setup(item):
     if item.get_closest_marker("apache_kafka") and broker_kind() == "embedded":
         unavailable("Apache Kafka, which needs Docker, or Java 17 and Maven")
+    if item.get_closest_marker("own_kafka") and not HAS_LOCAL_KAFKA:
+        unavailable("a broker of its own, which needs Java 17 and Maven")
 
 
 def unavailable(what):

@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from operator import itemgetter
 from typing import Any
@@ -42,6 +42,11 @@ class Reader:
 
     def close(self) -> None:
         self._consumer.close()
+
+    def group_offsets(self, sources: Iterable[Source]) -> dict[Source, int]:
+        """What the group of this reader's name has committed."""
+        found = self._consumer.committed([Position(*source) for source in sources], SILENCE_SECONDS)
+        return {Source(at.topic, at.partition): at.offset for at in found if at.offset >= 0}
 
     def read(
         self, ranges: Mapping[Source, range], records_at_once: int = RECORDS_AT_ONCE

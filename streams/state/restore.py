@@ -75,9 +75,10 @@ class Restorer:
             return
         source_of = {self.changelog(source): source for source in sources}
         first = self._cluster.first_offsets(source_of)
-        end = self._cluster.end_offsets(source_of, committed=settled_only)
+        end = self._cluster.end_offsets(source_of, committed=False)
+        stop = self._cluster.end_offsets(source_of) if settled_only else end
         ranges = {
-            at: range(max(first[at], self._resume_at(source, end[at])), end[at])
+            at: range(max(first[at], self._resume_at(source, end[at])), stop[at])
             for at, source in source_of.items()
         }
         self.offsets_left = sum(map(len, ranges.values()))

@@ -10,6 +10,7 @@ import urllib.request
 from contextlib import contextmanager
 
 from confluent_kafka import Consumer, TopicPartition
+from confluent_kafka.admin import AdminClient
 from prometheus_client.parser import text_string_to_metric_families
 
 from streams.kafka import reader
@@ -86,9 +87,14 @@ class Deployment:
         self.changelog = f"{name}-{self.topic}-changelog"
         self.path = folder / "config.toml"
         self.workers = []
-        self.writer = Writer(broker.connection)
+        self.renew_writer()
+        self.admin = AdminClient(broker.connection.for_librdkafka())
         broker.cluster.ensure(self.topic, partitions)
         self.configure()
+
+    def renew_writer(self):
+        """A producer is slow to learn that its topic has changed."""
+        self.writer = Writer(self.broker.connection)
 
     def close(self):
         for worker in self.workers:

@@ -4,6 +4,8 @@ import shutil
 import signal
 from pathlib import Path
 
+from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
+
 from tests.commands import wait_for
 from tests.kafka import saboteur
 from tests.kafka.deployment import await_progress
@@ -42,3 +44,14 @@ def corrupt(folder: Path, rng, pattern="*"):
         at = rng.randrange(len(content) // 2 + 1)
         content[at : at + 64] = rng.randbytes(64)
         path.write_bytes(content)
+
+
+def alter(deployment, topic, settings):
+    set_to = AlterConfigOpType.SET
+    entries = [ConfigEntry(*pair, incremental_operation=set_to) for pair in settings.items()]
+    resource = ConfigResource("topic", topic, incremental_configs=entries)
+    deployment.admin.incremental_alter_configs([resource])[resource].result()
+    wanted = settings.items()
+    wait_for(
+        lambda: all(deployment.broker.cluster.setting(topic, n) == v for n, v in wanted), topic
+    )

@@ -1,0 +1,1 @@
+"""`cusumer demo`: a simulated fleet, the embedded broker and a real worker."""
