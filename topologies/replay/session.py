@@ -3,7 +3,7 @@
 import gc
 import sys
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TextIO
@@ -15,6 +15,7 @@ from streams.events import Event, reject_event
 from streams.replay import Replay
 from topologies.replay.history import History
 from topologies.replay.summary import Summary
+from topologies.report.report import Report
 from topologies.terminal import progress_bar
 
 
@@ -33,19 +34,25 @@ def run(history: History, destinations: Destinations) -> None:
         monitors = [replace(monitor, snapshot_every=0) for monitor in monitors]
     replay, summary = Replay(monitors), Summary(history)
     with ExitStack() as stack:
+        path = destinations.report
+        report = stack.enter_context(closing(Report(path, history))) if path else None
         snapshots = _create(stack, destinations.snapshots)
         rejects = _create(stack, destinations.rejects)
-        show_progress = stack.enter_context(progress_bar(history.label, history.size))
         gc.freeze()
         gc.set_threshold(100_000, 50, 50)
-        for decoded, done in history.read():
-            output = replay.process(decoded)
-            _write(sys.stdout, output.alarms)
-            _write(snapshots, output.snapshots)
-            _write(rejects, map(reject_event, output.rejects))
-            summary.note_rejects(output.rejects)
-            show_progress(done)
-    summary.show(replay)
+        with progress_bar(history.label, history.size) as show_progress:
+            for decoded, done in history.read():
+                output = replay.process(decoded)
+                _write(sys.stdout, output.alarms)
+                _write(snapshots, output.snapshots)
+                _write(rejects, map(reject_event, output.rejects))
+                summary.note_rejects(output.rejects)
+                if report:
+                    report.note(output)
+                show_progress(done)
+        summary.show(replay)
+        if report:
+            report.write(replay)
 
 
 def _create(stack: ExitStack, path: Path | None) -> TextIO | None:

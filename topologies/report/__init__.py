@@ -1,0 +1,1 @@
+"""`cusumer replay --report`: one HTML file about a replay."""
