@@ -3,10 +3,16 @@ import uuid
 from functools import cache
 
 import pytest
+from hypothesis import HealthCheck, settings
 
 from tests.brokers import HAS_LOCAL_KAFKA, chosen_kind, start_broker
 
 broker_kind = cache(chosen_kind)
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow]
+)
+settings.load_profile("seeded")
 
 
 def pytest_terminal_summary(terminalreporter):

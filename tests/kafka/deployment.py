@@ -7,7 +7,7 @@ import subprocess
 import threading
 import urllib.error
 import urllib.request
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 from confluent_kafka import Consumer, TopicPartition
 from confluent_kafka.admin import AdminClient
@@ -173,32 +173,23 @@ class Deployment:
         latest = {(partition, key): row for partition, key, row in self.records(self.changelog)}
         return {at: row[8:] for at, row in latest.items() if row and at[1] != format.PROGRESS_KEY}
 
-    @contextmanager
-    def group(self):
-        consumer = Consumer({**self.broker.connection.for_librdkafka(), "group.id": self.name})
-        try:
-            yield consumer
-        finally:
-            consumer.close()
-
     def await_checkpointed(self, topic=None):
         sources = self.broker.cluster.require(topic or self.topic).sources
         end = self.broker.cluster.end_offsets(sources)
-        with self.group() as group:
 
-            def caught_up():
-                running = [worker for worker in self.workers if worker.process.poll() is None]
-                assert running, "every worker has exited"
-                commits = group.committed([TopicPartition(*source) for source in sources], 30)
-                ours = [commit for commit in commits if commit.metadata]
-                return {(commit.topic, commit.partition): commit.offset for commit in ours} == end
+        def caught_up():
+            running = [worker for worker in self.workers if worker.process.poll() is None]
+            assert running, "every worker has exited"
+            return group.group_offsets(sources) == end
 
+        with closing(reader.Reader(self.broker.connection, self.name)) as group:
             wait_for(caught_up, "the workers to checkpoint everything")
 
     def move_group(self, offset):
         sources = self.broker.cluster.require(self.topic).sources
-        with self.group() as group:
-            offsets = [TopicPartition(*source, offset) for source in sources]
+        offsets = [TopicPartition(*source, offset) for source in sources]
+        settings = {**self.broker.connection.for_librdkafka(), "group.id": self.name}
+        with closing(Consumer(settings)) as group:
             group.commit(offsets=offsets, asynchronous=False)
 
     def replayed(self):

@@ -1,0 +1,99 @@
+"""Partitions on real RocksDB, with a list for their changelog."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
+
+from detectors import Cusum
+from streams.errors import InputError
+from streams.live.resume import Commit, resume_offsets
+from streams.records import Source
+from streams.state import format
+from streams.state.format import DamagedStateError
+from tests import reference
+from tests.reference import as_record, batch
+from tests.streams.monitors import monitor
+from tests.streams.storage import open_partition, open_table
+
+ROWS = arrays(np.float64, array_shapes(min_dims=2, max_dims=2, max_side=20))
+FINGERPRINTS = st.integers(0, 2**32 - 1)
+
+
+@given(ROWS, FINGERPRINTS)
+def test_a_stored_row_comes_back_bit_for_bit(rows, fingerprint):
+    stored = format.encode_rows(rows, fingerprint)
+
+    assert {row[:8] for row in stored} == {b"\1\0\0\0" + fingerprint.to_bytes(4, "little")}
+    assert format.decode_rows(stored, rows.shape[1], fingerprint).tobytes() == rows.tobytes()
+
+
+@given(ROWS, FINGERPRINTS, st.data())
+def test_a_row_of_another_shape_version_or_meaning_is_never_read(rows, fingerprint, data):
+    row = bytearray(format.encode_rows(rows, fingerprint)[0])
+    if data.draw(st.booleans()):
+        row[data.draw(st.integers(0, 7))] ^= data.draw(st.integers(1, 255))
+    else:
+        del row[data.draw(st.integers(0, len(row) - 1)) :]
+
+    with pytest.raises(DamagedStateError):
+        format.decode_rows([bytes(row)], rows.shape[1], fingerprint)
+
+
+def test_state_from_a_newer_release_is_refused():
+    with pytest.raises(InputError, match="format 2"):
+        format.decode_progress(b'{"version": 2}')
+
+
+def test_saves_evictions_restarts_and_redelivery_change_no_alarm(tmp_path):
+    readings = list(reference.readings(seed=2, count=4000, keys=30, tombstones=0.01))
+    records, table, alarms = [as_record(*r) for r in readings], open_table(tmp_path), []
+    partition = open_partition(table, monitor())
+    for start in range(0, len(records), 100):
+        again = max(0, start - 40)
+        alarms += partition.process(batch(records[again : start + 100], again)).alarms
+        if start % 200 == 0:
+            partition.save(partition.take_changes())
+        if start % 600 == 0:
+            partition = open_partition(table, monitor())
+        partition.monitors[0].rows.evict(0.7)
+
+    assert reference.in_brief(alarms) == reference.cusum_alarms(readings, threshold=5)
+
+
+@pytest.mark.parametrize(
+    ("edit", "named"),
+    [
+        ({"detector": Cusum(mean=1, sd=1)}, "detector.mean was 0"),
+        ({"detector": Cusum(mean=0, sd=1, side="up")}, 'detector.side was "both"'),
+        ({"value": ("other",)}, "value was"),
+        ({"generation": 1}, "generation 2"),
+    ],
+)
+def test_a_change_of_meaning_is_refused_by_name(tmp_path, edit, named):
+    table, original = open_table(tmp_path), monitor(generation=2)
+    partition = open_partition(table, original)
+    partition.save(partition.take_changes())
+
+    with pytest.raises(InputError, match=f'monitor "level".*{named}.*generation = 3'):
+        open_partition(table, replace(original, **edit))
+    open_partition(table, replace(original, detector=Cusum(mean=0.0, sd=1.0, min_change="5%")))
+
+
+@pytest.mark.parametrize(
+    ("stored", "commit", "offsets", "warning"),
+    [
+        ({"a": None}, None, {"a": 3}, None),
+        ({"a": 50, "new": None}, None, {"a": 50, "new": 50}, None),
+        ({"a": 50, "new": None}, Commit(40, True), {"a": 50, "new": 40}, None),
+        ({"a": 50, "back": 20}, Commit(50, True), {"a": 50, "back": 20}, None),
+        ({"a": 50, "new": None}, Commit(10, False), {"a": 50, "new": 10}, "rewound to offset 10"),
+        ({"a": 50}, Commit(80, False), {"a": 80}, "offsets 50 to 79"),
+    ],
+)
+def test_stored_state_decides_where_a_monitor_resumes(caplog, stored, commit, offsets, warning):
+    assert resume_offsets(Source("t", 0), stored, commit, start=3) == offsets
+    assert warning in caplog.text if warning else not caplog.text
