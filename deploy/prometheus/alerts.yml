@@ -1,0 +1,58 @@
+groups:
+  - name: cusumer
+    rules:
+      - alert: CusumerWorkerDown
+        expr: up{job="cusumer"} == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} is down. The last line of its log says why."
+
+      - alert: CusumerNotReady
+        expr: cusumer_ready == 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is still rebalancing or restoring."
+
+      - alert: CusumerCheckpointStalled
+        expr: cusumer_checkpoint_age_seconds > 120
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot checkpoint. Check Kafka and its disk."
+
+      - alert: CusumerFallingBehind
+        expr: >-
+          sum by (job, topic) (cusumer_lag_records)
+          > 60 * sum by (job, topic) (rate(cusumer_records_total[5m]))
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.topic }} is over a minute behind. Add workers."
+
+      - alert: CusumerRecordsLost
+        expr: >-
+          increase(cusumer_lost_offsets_total[1h]) > 0
+          or (cusumer_lost_offsets_total > 0 unless cusumer_lost_offsets_total offset 1h)
+        labels: {severity: critical}
+        annotations:
+          summary: "Retention deleted records before {{ $labels.instance }} read them."
+
+      - alert: CusumerRejectingRecords
+        expr: >-
+          sum by (job) (rate(cusumer_rejects_total[10m]))
+          > 0.01 * sum by (job) (rate(cusumer_records_total[10m]))
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Over 1% of records cannot be read. The rejected topic says why."
+
+      - alert: CusumerMonitorBlind
+        expr: >-
+          sum by (job, monitor) (rate(cusumer_skipped_total[15m])) > 0
+          and sum by (job, monitor) (rate(cusumer_observations_total[15m])) == 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "No record has the field that {{ $labels.monitor }} watches."

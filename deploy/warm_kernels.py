@@ -1,0 +1,9 @@
+"""Compile every kind of detector into the kernel cache, so that an image starts quickly."""
+
+from detectors import create, kinds
+from streams.engine import warm_up
+from streams.monitor import Monitor
+
+tables = [{"kind": kind} for kind in kinds()]
+tables += [{"kind": "auto", "period": "1d"}, {"kind": "cusum", "mean": 0, "sd": 1}]
+warm_up([Monitor(name="", topic="", detector=create(table), threshold=10.0) for table in tables])
