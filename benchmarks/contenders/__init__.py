@@ -1,0 +1,1 @@
+"""Programs that each do the same work. See `job.py` for what that is."""

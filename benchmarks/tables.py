@@ -1,0 +1,21 @@
+"""Results as Markdown."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import astuple
+from statistics import median
+
+from benchmarks.rig import Measurement
+
+
+def median_of(measurements: Iterable[Measurement]) -> Measurement:
+    return Measurement(*map(median, zip(*map(astuple, measurements), strict=True)))
+
+
+def show(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
+    for row in rows:
+        print(f"| {' | '.join(map(_cell, row))} |", flush=True)
+
+
+def _cell(value: object) -> str:
+    return f"{float(f'{value:.3g}'):,.10g}" if isinstance(value, float) else str(value)
