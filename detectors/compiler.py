@@ -23,7 +23,7 @@ def kernel(function: Function) -> Function:
     if module and root and Path(function.__code__.co_filename).is_file():
         # numba notices edits only to a function's own file, though it inlines code from others.
         users_choice = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(root / _digest(module))
+        numba.config.CACHE_DIR = str(root / source_digest(module))
         try:
             compiled.enable_caching()
         finally:
@@ -44,7 +44,7 @@ def cache_folder() -> Path | None:
 
 
 @cache
-def _digest(module: ModuleType) -> str:
+def source_digest(module: ModuleType) -> str:
     """A hash of a module's source and that of every module whose kernels it can reach."""
     packages = {"detectors", module.__name__.partition(".")[0]}
     reached, frontier = {module.__name__: module}, [module]

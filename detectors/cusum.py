@@ -3,20 +3,25 @@
 import math
 from dataclasses import dataclass
 
+from detectors import chart
+from detectors.analysis.recursions import cusum_run_length
+from detectors.analysis.renewal import cusum_arl
 from detectors.compiler import kernel
-from detectors.families import GAUSSIAN, log_ratio
-from detectors.overshoot import nu
-from detectors.parameters import check_number
-from detectors.parametric import Parametric
-from detectors.stage import SIGNS, Change, Observation, Row, Stage
+from detectors.laws import Law
+from detectors.parameters import ParameterError
+from detectors.pointers import part
+from detectors.stage import Change, Observation, Row, Stage
+from detectors.tuned import HEAD_START, SHIFTS, Tuned, increment
 
-STATISTIC, RUN_LENGTH, RUN_TOTAL, START_TIME = range(4)
-WIDTH = 4
+# From here on the renewal formula is exact to the precision that thresholds have.
+RENEWAL_FROM = 16.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cusum(Parametric):
+class Cusum(Tuned):
     """The quickest detector of a shift whose size you know, given in standard deviations.
+
+    A list of shifts runs a chart for each. `head_start` is where the statistic begins.
 
     >>> Cusum(mean=0, sd=1).run([0] * 50 + [2] * 10, threshold=12).alarms[0].change_n
     51
@@ -26,43 +31,49 @@ class Cusum(Parametric):
 
     kind = "cusum"
 
-    shift: float = 1.0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_number("shift", self.shift, 0, open=True)
-
     def stages(self, threshold: float) -> list[Stage]:
-        shifts = [sign * self.shift for sign in SIGNS[self.side]]
-        return [self.baseline(), Stage(step, conclude, shifts, WIDTH * len(shifts))]
+        if self.head_start >= threshold:
+            raise ParameterError(f"head_start must be below the threshold, {threshold:g}.")
+        return [*self.scoring(), Stage(step, conclude, self.params, chart.SIZE * len(self.shifts))]
 
-    def threshold(self, arl: float) -> float:
-        one_sided_arl = arl * len(SIGNS[self.side])
-        return round(math.log(one_sided_arl * self.shift**2 / 2 * nu(self.shift) ** 2), 4)
+    def law(self) -> Law:
+        if not self.is_plain:
+            return super().law()
+        return Law("integral equation", lambda b: math.log(max(self._run_length(b, 0.0), 1)))
+
+    def delay(self, threshold: float) -> float:
+        if not self.is_plain or threshold > 50:
+            return super().delay(threshold)
+        return self._run_length(threshold, self.sizes[0])
+
+    def _run_length(self, threshold: float, true_shift: float) -> float:
+        if threshold <= self.head_start:
+            return 1.0
+        size = self.sizes[0]
+        if true_shift == 0 and threshold > RENEWAL_FROM + self.head_start and size <= 2:
+            return cusum_arl(min(threshold, 600), size) / len(self.shifts)
+        toward = cusum_run_length(threshold, size, true_shift, self.head_start)
+        if self.side != "both":
+            return toward
+        # Lucas and Crosier's combination of the two sides.
+        away = cusum_run_length(threshold, size, -true_shift, self.head_start)
+        toward_0, away_0 = (cusum_run_length(threshold, size, s) for s in (true_shift, -true_shift))
+        return (toward / toward_0 + away / away_0 - 1) / (1 / toward_0 + 1 / away_0)
 
 
 @kernel
-def step(shifts: Row, state: Row, observation: Observation) -> float:
-    """Page's recursion for each chart. The run since a chart's last zero dates the change."""
+def step(params: Row, state: Row, observation: Observation) -> float:
     largest = 0.0
-    for i in range(len(shifts)):
-        chart = state[WIDTH * i :]
-        # Multiplying by 0 or 1 is faster than a branch that noise makes unpredictable.
-        running = chart[STATISTIC] > 0
-        chart[RUN_LENGTH] = running * chart[RUN_LENGTH] + 1
-        chart[RUN_TOTAL] = running * chart[RUN_TOTAL] + observation.value
-        chart[START_TIME] = running * chart[START_TIME] + (1 - running) * observation.time
-        increment = log_ratio(GAUSSIAN, 1.0, observation.score, shifts[i], 0.0)
-        chart[STATISTIC] = max(0.0, chart[STATISTIC] + increment)
-        largest = max(largest, chart[STATISTIC])
+    for i in range(len(params) - SHIFTS):
+        own = part(state, chart.SIZE * i, chart.SIZE)
+        if own[chart.RUN_LENGTH] == 0:
+            own[chart.STATISTIC] = params[HEAD_START]
+        largest = max(largest, chart.advance(own, increment(params, i, observation), observation))
     return largest
 
 
 @kernel
-def conclude(shifts: Row, state: Row, observation: Observation, change: Change) -> None:
-    leader = state[STATISTIC::WIDTH].argmax()
-    chart = state[WIDTH * leader :]
-    change.direction = math.copysign(1.0, shifts[leader])
-    change.length, change.time = chart[RUN_LENGTH], chart[START_TIME]
-    change.after = chart[RUN_TOTAL] / chart[RUN_LENGTH]
+def conclude(params: Row, state: Row, observation: Observation, change: Change) -> None:
+    leader = chart.leader(state, chart.SIZE, chart.STATISTIC)
+    chart.describe(state[chart.SIZE * leader :], params[SHIFTS + leader], change)
     state[:] = 0

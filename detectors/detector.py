@@ -6,12 +6,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from detectors import laws
+from detectors.analysis.simulation import simulate_delay
 from detectors.chain import Chain, link
+from detectors.laws import Law
 from detectors.parameters import ParameterError, check_choice, check_number, check_whole
 from detectors.series import Run, Tracker
-from detectors.stage import MAX_DIMENSION, SIGNS, Stage
+from detectors.stage import MAX_DIMENSION, SIGNS, Row, Stage
 from detectors.support import Support
 
 DEFAULT_ARL = 1e6
@@ -43,18 +47,48 @@ class Detector(ABC):
                 f'"{self.kind}" watches one number, not a vector of {self.dimension}. '
                 'Use "wl_glr" or "scan_b", or one monitor for each component.'
             )
+        if self.dimension > 1 and self.side != "both":
+            raise ParameterError("a vector has no up or down. Leave out side.")
         _parse_min_change(self.min_change)
 
     @abstractmethod
     def stages(self, threshold: float) -> Sequence[Stage]:
         """The chain that turns an observation into this detector's statistic."""
 
-    @abstractmethod
+    def law(self) -> Law:
+        """How the ARL grows with the threshold. By default it is simulated, on `sample`."""
+        return laws.simulated(self)
+
+    def sample(self, rng: np.random.Generator, count: int, shift: float = 0.0) -> Row:
+        """Observations of the kind that the ARL is promised on, `shift` sd from the baseline."""
+        values = rng.normal(size=(count, self.dimension))
+        values[:, 0] += shift
+        return values
+
+    @property
+    def design_shift(self) -> float:
+        """The change, in standard deviations, at which a delay is quoted."""
+        return -1.0 if self.side == "down" else 1.0
+
+    @property
+    def settling(self) -> int:
+        """How many observations a simulated key sees before its change."""
+        return 0
+
+    def delay(self, threshold: float) -> float:
+        """The mean delay at the design shift, counting the observation that alarms."""
+        return simulate_delay(self, threshold, self.design_shift, after=self.settling).mean
+
     def threshold(self, arl: float) -> float:
-        """The threshold that gives a false alarm once in `arl` observations, on average.
+        """The least threshold that gives at most one false alarm in `arl` observations.
 
         The same parameters give the very same number, in any process.
         """
+        check_number("arl", arl, MIN_ARL, MAX_ARL)
+        return self.law().threshold(arl)
+
+    def arl(self, threshold: float) -> float:
+        return math.exp(min(self.law().log_arl(threshold), 700))
 
     @property
     def support(self) -> Support:
@@ -93,9 +127,7 @@ class Detector(ABC):
 
     def choose_threshold(self, arl: float | None, threshold: float | None) -> float:
         if threshold is None:
-            arl = DEFAULT_ARL if arl is None else arl
-            check_number("arl", arl, MIN_ARL, MAX_ARL)
-            return self.threshold(float(arl))
+            return self.threshold(DEFAULT_ARL if arl is None else arl)
         if arl is not None:
             raise ParameterError("arl and threshold each decide the other. Give only one.")
         return threshold

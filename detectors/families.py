@@ -1,14 +1,20 @@
 """The exponential families, each written once and parametrised by its mean.
 
-Gaussian scores are standardised. Exponential is Gamma with shape 1, and a change in variance is
-Gamma with shape 1/2 on squared scores.
+Gaussian scores are standardised and Gamma scores have mean 1; counts and flags stay as they are.
+Exponential is Gamma with shape 1, and VARIANCE is Gamma with shape 1/2 on squared deviations.
 """
 
 import math
 
 from detectors.compiler import kernel
+from detectors.stage import Observation
 
-GAUSSIAN, POISSON, BERNOULLI, GAMMA = range(4)
+GAUSSIAN, POISSON, BERNOULLI, GAMMA, VARIANCE = range(5)
+FAMILY, SHAPE, OWN = range(3)
+"""A procedure's params begin with the family and its shape. Its own follow."""
+MAX_SHIFT = 100.0
+# A mean at the edge of its range would make one point's log ratio infinite.
+SHARE_OF_ROOM = 0.9
 # Keeps logarithms finite where a mean estimated from few points touches zero.
 SMALLEST_MEAN = 1e-300
 
@@ -36,6 +42,50 @@ def log_ratio(family: float, shape: float, x: float, mean: float, null_mean: flo
     if family == BERNOULLI:
         return _x_log_ratio(x, mean, null_mean) + _x_log_ratio(1 - x, 1 - mean, 1 - null_mean)
     return shape * (x / null_mean - x / mean - math.log(mean / null_mean))
+
+
+@kernel
+def null_mean_of(family: float, observation: Observation) -> float:
+    """What this observation's score would average with no change."""
+    if family == GAUSSIAN:
+        return 0.0
+    return 1.0 if family >= GAMMA else observation.mean
+
+
+@kernel
+def sd_at(family: float, shape: float, mean: float) -> float:
+    if family == GAUSSIAN:
+        return 1.0
+    if family >= GAMMA:
+        return mean / math.sqrt(shape)
+    return math.sqrt(mean * (1 - mean) if family == BERNOULLI else mean)
+
+
+@kernel
+def shifted(family: float, shape: float, null_mean: float, shift: float) -> float:
+    """The mean `shift` standard deviations away, or as near to that as the family has room for."""
+    if family == GAUSSIAN:
+        return null_mean + shift
+    move = max(shift * sd_at(family, shape, null_mean), -SHARE_OF_ROOM * null_mean)
+    return null_mean + (min(move, SHARE_OF_ROOM * (1 - null_mean)) if family == BERNOULLI else move)
+
+
+@kernel
+def allowed_means(
+    family: float, shape: float, null_mean: float, sign: float, least_shift: float
+) -> tuple[float, float]:
+    """The range that an estimate of the new mean is held to. A sign of 0 allows both sides."""
+    low = shifted(family, shape, null_mean, least_shift if sign > 0 else -MAX_SHIFT)
+    return low, shifted(family, shape, null_mean, -least_shift if sign < 0 else MAX_SHIFT)
+
+
+@kernel
+def show_baseline(family: float, shape: float, mean: float, observation: Observation) -> None:
+    """For a family whose mean, in the values' units, fixes its spread."""
+    if family == VARIANCE:
+        observation.sd = math.sqrt(mean)
+    else:
+        observation.mean, observation.sd = mean, sd_at(family, shape, mean)
 
 
 @kernel

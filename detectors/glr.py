@@ -3,16 +3,19 @@
 import math
 from dataclasses import dataclass
 
-from detectors import hull
+from detectors import baseline, hull
+from detectors.analysis.scans import glr_arl
+from detectors.baseline import COUNT, MEAN, SQUARES
 from detectors.compiler import kernel
-from detectors.families import GAUSSIAN
+from detectors.families import FAMILY, GAUSSIAN, OWN, SHAPE, null_mean_of, show_baseline
+from detectors.laws import Law
 from detectors.parameters import check_whole
 from detectors.parametric import Parametric
+from detectors.pointers import part
 from detectors.stage import LARGEST, SIGNS, WARMING_UP, Change, Observation, Row, Stage, clip
 
-NULL_MEAN, NULL_SD, WARMUP, FIRST_SIGN = range(4)
-COUNT, ORIGIN, MEAN, SQUARES, FIRST_HULL = range(5)
-INTEGRAL_OF_X_NU_SQUARED = 0.859509
+KNOWN_SD, WARMUP, HULL_SIZE, FIRST_SIGN = range(OWN, OWN + 4)
+ORIGIN, FIRST_HULL = SQUARES + 1, SQUARES + 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +23,8 @@ class Glr(Parametric):
     """Detects a shift of any size nearly as quickly as a CUSUM tuned to it.
 
     Each side keeps at most `candidates` change points. Noise needs about log(n) of them; a trend
-    needs more, and then the statistic can only fall short.
+    needs more, and then the statistic can only fall short. With no baseline given, the level
+    before the change is fitted along with the level after it.
 
     >>> Glr(mean=0, sd=1).run([0] * 50 + [2] * 10).alarms[0].change_n
     51
@@ -38,77 +42,105 @@ class Glr(Parametric):
         check_whole("candidates", self.candidates, 4, 10_000)
 
     def stages(self, threshold: float) -> list[Stage]:
-        signs = SIGNS[self.side]
-        mean, warmup = (math.nan, self.warmup) if self.mean is None else (self.mean, 0)
-        params = (mean, self.sd or math.nan, warmup, *signs)
-        return [Stage(step, conclude, params, FIRST_HULL + len(signs) * hull.size(self.candidates))]
+        signs, hull_size = SIGNS[self.side], hull.size(self.candidates)
+        params = (*self.model, self.sd or math.nan, self.warmup, hull_size, *signs)
+        size = FIRST_HULL + len(signs) * hull_size
+        if self.learns:
+            return [*self.lead(), Stage(step_fitted, conclude_fitted, params, size)]
+        return [*self.scoring(), Stage(step_known, conclude_known, params, size)]
 
-    def threshold(self, arl: float) -> float:
-        """Inverts Siegmund and Venkatraman's formula, with an empirical factor 1 + 1.9/b."""
-        target = arl * len(SIGNS[self.side]) / 2 * INTEGRAL_OF_X_NU_SQUARED
-        b = math.log(target)
-        for _ in range(50):
-            b = max(1.0, math.log(target / (math.sqrt(math.pi / b) * (1 + 1.9 / b))))
-        return round(b, 4)
+    def law(self) -> Law:
+        return gaussian_law(len(SIGNS[self.side])) if self.family == "gaussian" else super().law()
+
+    def law_for_any_mean(self) -> Law:
+        return gaussian_law(len(SIGNS[self.side])).scaled(0.5, "Gaussian formula, with a margin")
+
+
+def gaussian_law(sides: int) -> Law:
+    def log_arl(threshold: float) -> float:
+        # Below 1 the formula turns back up.
+        return math.log(glr_arl(min(max(threshold, 1), 600), sides=sides, corrected=True))
+
+    return Law("Siegmund-Venkatraman formula", log_arl)
 
 
 @kernel
-def step(params: Row, state: Row, observation: Observation) -> float:
-    known_mean, known_sd = not math.isnan(params[NULL_MEAN]), not math.isnan(params[NULL_SD])
-    if state[COUNT] == 0:
-        state[ORIGIN] = params[NULL_MEAN] if known_mean else observation.score
-    x = clip((observation.score - state[ORIGIN]) / _unit(params), LARGEST)
-    state[COUNT] += 1
-    deviation = x - state[MEAN]
-    state[MEAN] += deviation / state[COUNT]
-    state[SQUARES] += deviation * (x - state[MEAN])
-    observation.mean = state[ORIGIN] + (0.0 if known_mean else state[MEAN] * _unit(params))
-    observation.sd = params[NULL_SD] if known_sd else math.sqrt(state[SQUARES] / state[COUNT])
-    for side in range(len(params) - FIRST_SIGN):
-        sign, null_mean = params[FIRST_SIGN + side], 0.0 if known_mean else math.nan
-        hull.push(_hull(params, state, side), sign, x, observation.time, null_mean)
+def step_known(params: Row, state: Row, observation: Observation) -> float:
+    null_mean = null_mean_of(params[FAMILY], observation)
+    _push(params, state, observation.score, null_mean, observation)
+    return _best(params, state, null_mean)[0]
+
+
+@kernel
+def conclude_known(params: Row, state: Row, observation: Observation, change: Change) -> None:
+    _describe(params, state, null_mean_of(params[FAMILY], observation), change)
+    state[:] = 0
+
+
+@kernel
+def step_fitted(params: Row, state: Row, observation: Observation) -> float:
+    family, x, fits_sd = params[FAMILY], observation.score, math.isnan(params[KNOWN_SD])
+    unit = 1.0 if fits_sd else params[KNOWN_SD]
+    if family == GAUSSIAN:
+        if state[COUNT] == 0:
+            state[ORIGIN] = x  # Sums about the first point stay accurate at any level.
+        x = clip((x - state[ORIGIN]) / unit, LARGEST)
+    state[SQUARES] += baseline.absorb(state, x) * (x - state[MEAN])
+    if family == GAUSSIAN:
+        observation.mean = state[ORIGIN] + unit * state[MEAN]
+        observation.sd = math.sqrt(state[SQUARES] / state[COUNT]) if fits_sd else unit
+    else:
+        show_baseline(family, params[SHAPE], state[MEAN], observation)
+    _push(params, state, x, math.nan, observation)
     if state[COUNT] <= params[WARMUP]:
         return WARMING_UP
-    ratio = _best(params, state)[0]
-    if known_sd or ratio == 0:
+    ratio = _best(params, state, math.nan)[0]
+    if family != GAUSSIAN or not fits_sd or state[SQUARES] == 0:
         return ratio
-    # With the variance fitted too, the ratio depends on the share of it that the change explains.
+    # With the variance fitted too, what counts is the share of it that the change explains.
     share = min(2 * ratio / state[SQUARES], 1 - 1e-15)
     return float(-(state[COUNT] - 3) / 2 * math.log1p(-share))
 
 
 @kernel
-def conclude(params: Row, state: Row, observation: Observation, change: Change) -> None:
-    _, side, where = _best(params, state)
-    segments = _hull(params, state, side)
-    change.direction = params[FIRST_SIGN + side]
-    change.length, after, change.time = hull.span(segments, where, int(segments[hull.SEGMENTS]))
-    change.after = state[ORIGIN] + after * _unit(params)
-    if math.isnan(params[NULL_MEAN]):
-        change.before = state[ORIGIN] + hull.span(segments, 0, where)[1] * _unit(params)
+def conclude_fitted(params: Row, state: Row, observation: Observation, change: Change) -> None:
+    change.before = _describe(params, state, math.nan, change)
     state[:] = 0
 
 
 @kernel
-def _best(params: Row, state: Row) -> tuple[float, int, int]:
-    best = (0.0, 0, 0)
+def _push(params: Row, state: Row, x: float, null_mean: float, observation: Observation) -> None:
+    for side in range(len(params) - FIRST_SIGN):
+        hull.push(_hull(params, state, side), params[FIRST_SIGN + side], x, null_mean, observation)
+
+
+@kernel
+def _best(params: Row, state: Row, null_mean: float) -> tuple[float, int, int]:
+    family, shape, best = params[FAMILY], params[SHAPE], (0.0, 0, 0)
     for side in range(len(params) - FIRST_SIGN):
         segments = _hull(params, state, side)
-        if math.isnan(params[NULL_MEAN]):
-            ratio, where = hull.best_unknown(segments, GAUSSIAN, 1.0, state[COUNT], state[MEAN])
+        if math.isnan(null_mean):
+            ratio, where = hull.best_unknown(segments, family, shape, state[COUNT], state[MEAN])
         else:
-            ratio, where = hull.best_known(segments, GAUSSIAN, 1.0, 0.0)
+            ratio, where = hull.best_known(segments, family, shape, null_mean)
         if ratio > best[0]:
             best = (ratio, side, where)
     return best
 
 
 @kernel
-def _hull(params: Row, state: Row, side: int) -> Row:
-    size = (len(state) - FIRST_HULL) // (len(params) - FIRST_SIGN)
-    return state[FIRST_HULL + side * size : FIRST_HULL + (side + 1) * size]
+def _describe(params: Row, state: Row, null_mean: float, change: Change) -> float:
+    """Returns the mean of what the hull holds from before the change."""
+    _, side, where = _best(params, state, null_mean)
+    segments = _hull(params, state, side)
+    change.direction = params[FIRST_SIGN + side]
+    change.length, change.after, change.time = hull.span(
+        segments, where, int(segments[hull.SEGMENTS])
+    )
+    return hull.span(segments, 0, where)[1]
 
 
 @kernel
-def _unit(params: Row) -> float:
-    return 1.0 if math.isnan(params[NULL_SD]) else float(params[NULL_SD])
+def _hull(params: Row, state: Row, side: int) -> Row:
+    size = int(params[HULL_SIZE])
+    return part(state, FIRST_HULL + side * size, size)

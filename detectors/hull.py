@@ -9,11 +9,11 @@ import math
 
 from detectors.compiler import kernel
 from detectors.families import GAUSSIAN, divergence
-from detectors.stage import Row
+from detectors.stage import Observation, Row
 
 SEGMENTS = 0
-LENGTH, TOTAL, START_TIME = range(3)
-WIDTH = 3
+LENGTH, TOTAL, VALUE_TOTAL, START_TIME = range(4)
+WIDTH = 4
 
 
 def size(capacity: int) -> int:
@@ -21,16 +21,17 @@ def size(capacity: int) -> int:
 
 
 @kernel
-def push(hull: Row, sign: float, x: float, time: float, null_mean: float) -> None:
+def push(hull: Row, sign: float, x: float, null_mean: float, observation: Observation) -> None:
     """Add a point. `null_mean` is NaN when it is unknown."""
     count, length, total = int(hull[SEGMENTS]), 1.0, x
+    value_total, time = observation.value, observation.time
     while count > 0:
         top = _at(count - 1)
         if sign * (total * hull[top + LENGTH] - hull[top + TOTAL] * length) > 0:
             break
         length, total = length + hull[top + LENGTH], total + hull[top + TOTAL]
-        time = hull[top + START_TIME]
-        _write(hull, top, 0.0, 0.0, 0.0)
+        value_total, time = value_total + hull[top + VALUE_TOTAL], hull[top + START_TIME]
+        _write(hull, top, 0.0, 0.0, 0.0, 0.0)
         count -= 1
     if count == 0 and sign * (total - null_mean * length) <= 0:
         hull[SEGMENTS] = 0
@@ -38,7 +39,7 @@ def push(hull: Row, sign: float, x: float, time: float, null_mean: float) -> Non
     if _at(count) == len(hull):
         _merge_closest(hull, count)
         count -= 1
-    _write(hull, _at(count), length, total, time)
+    _write(hull, _at(count), length, total, value_total, time)
     hull[SEGMENTS] = count + 1
 
 
@@ -75,10 +76,10 @@ def best_unknown(
 
 @kernel
 def span(hull: Row, first: int, stop: int) -> tuple[float, float, float]:
-    """The length, mean and start time of the segments from `first` up to `stop`."""
+    """The length, mean value and start time of the segments from `first` up to `stop`."""
     length = total = 0.0
     for i in range(first, stop):
-        length, total = length + hull[_at(i) + LENGTH], total + hull[_at(i) + TOTAL]
+        length, total = length + hull[_at(i) + LENGTH], total + hull[_at(i) + VALUE_TOTAL]
     return length, total / length, hull[_at(first) + START_TIME]
 
 
@@ -92,8 +93,8 @@ def _merge_closest(hull: Row, count: int) -> None:
         explained = (hull[left + TOTAL] / m - hull[right + TOTAL] / n) ** 2 * m * n / (m + n)
         if explained < least:
             least, where = explained, left
-    hull[where + LENGTH] += hull[where + WIDTH + LENGTH]
-    hull[where + TOTAL] += hull[where + WIDTH + TOTAL]
+    for slot in range(where, where + START_TIME):
+        hull[slot] += hull[slot + WIDTH]
     for slot in range(where + WIDTH, _at(count - 1)):
         hull[slot] = hull[slot + WIDTH]
 
@@ -104,5 +105,6 @@ def _at(segment: int) -> int:
 
 
 @kernel
-def _write(hull: Row, at: int, length: float, total: float, time: float) -> None:
-    hull[at + LENGTH], hull[at + TOTAL], hull[at + START_TIME] = length, total, time
+def _write(hull: Row, at: int, length: float, total: float, values: float, time: float) -> None:
+    hull[at + LENGTH], hull[at + TOTAL] = length, total
+    hull[at + VALUE_TOTAL], hull[at + START_TIME] = values, time

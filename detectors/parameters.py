@@ -4,6 +4,7 @@ import difflib
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
+from typing import Any
 
 
 class ParameterError(ValueError):
@@ -22,6 +23,16 @@ def check_number(
     bounds = [f"{word} {x:g}" for word, x in ((above, low), (below, high)) if math.isfinite(x)]
     allowed = f"a number {' and '.join(bounds)}" if bounds else "a finite number"
     raise ParameterError(f"{name} must be {allowed}, not {value!r}.")
+
+
+def check_numbers(name: str, value: object, low: float, high: float, most: int) -> list[float]:
+    """Require a number or a list of up to `most`, each in [low, high]."""
+    listed: list[Any] = list(value) if isinstance(value, tuple | list) else [value]
+    if not 1 <= len(listed) <= most:
+        raise ParameterError(f"{name} must list from 1 to {most} numbers, not {len(listed)}.")
+    for number in listed:
+        check_number(name, number, low, high)
+    return [float(number) for number in listed]
 
 
 def check_whole(name: str, value: object, low: int, high: int) -> None:

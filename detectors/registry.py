@@ -14,9 +14,17 @@ DEFAULT_KIND = "auto"
 
 # Each class lives in the module named after its kind.
 BUILT_IN = {
+    "adaptive_cusum": "AdaptiveCusum",
+    "adaptive_sr": "AdaptiveSr",
     "auto": "Auto",
     "cusum": "Cusum",
+    "e_detector": "EDetector",
     "glr": "Glr",
+    "scan_b": "ScanB",
+    "shewhart": "Shewhart",
+    "sr": "Sr",
+    "wl_cusum": "WlCusum",
+    "wl_glr": "WlGlr",
 }
 
 

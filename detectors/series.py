@@ -69,6 +69,14 @@ class Tracker:
             alarms, statistics, baselines[:, 0] if scalar else baselines, self._chain.threshold
         )
 
+    def until_alarm(self, values: NDArray[np.float64]) -> int | None:
+        """For simulations, with rows of values known to be fit: how many it took to alarm."""
+        times, outputs = np.zeros(len(values)), (np.empty(len(values)), np.empty_like(values))
+        taken, alarmed = _until_alarm(
+            self._chain, self.state, self.seed, *self._scratch, values, times, *outputs
+        )
+        return taken if alarmed else None
+
     def _checked(self, values: ArrayLike) -> NDArray[np.float64]:
         dimension = self._chain.dimension
         if self.state.shape != (self._chain.size,):

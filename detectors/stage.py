@@ -30,6 +30,7 @@ MAX_DIMENSION = 4096
 WARMING_UP = math.nan
 UP, DOWN = 1.0, -1.0
 SIGNS = {"up": (UP,), "down": (DOWN,), "both": (UP, DOWN)}
+SIGN = {"up": UP, "down": DOWN, "both": 0.0}
 # Sums of squares of numbers this large are still finite.
 LARGEST = 1e100
 
@@ -46,7 +47,7 @@ class Observation(Protocol):
     dimension: float
     value: float
     values: Row
-    """As read, limited to +-LARGEST."""
+    """What levels are means of: at first the values as read, limited to +-LARGEST."""
     score: float
     scores: Row
     """The previous stage's output; for the first stage, the values."""

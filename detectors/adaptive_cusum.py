@@ -1,0 +1,79 @@
+"""Adaptive CUSUM."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from detectors import chart, mirror_descent
+from detectors.compiler import kernel
+from detectors.families import FAMILY, OWN, SHAPE, allowed_means, log_ratio, null_mean_of
+from detectors.parameters import check_choice, check_number, check_whole
+from detectors.parametric import Parametric
+from detectors.stage import SIGN, SIGNS, Change, Observation, Row, Stage
+
+ALPHA, FLOOR, FIRST_SIGN = range(OWN, OWN + 3)
+OFFSET, DIRECTION, WIDTH = range(chart.SIZE, chart.SIZE + 3)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AdaptiveCusum(Parametric):
+    """CUSUM that estimates the new mean from earlier observations as it goes.
+
+    The "ewma" estimator costs O(1): it moves by `alpha` of each error and stays at least `floor`
+    standard deviations from the baseline. "mirror_descent" keeps an estimate for each of the last
+    `window` change points, and costs O(window).
+
+    >>> AdaptiveCusum(mean=0, sd=1).run([0] * 50 + [2] * 20, threshold=12).alarms[0].change_n
+    51
+
+    Sparks (2000); Cao, Xie, Xie and Xu (2018).
+    """
+
+    kind = "adaptive_cusum"
+
+    estimator: Literal["ewma", "mirror_descent"] = "ewma"
+    alpha: float = 0.1
+    floor: float = 0.25
+    window: int = 100
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("estimator", self.estimator, ["ewma", "mirror_descent"])
+        check_number("alpha", self.alpha, 0.001, 1)
+        check_number("floor", self.floor, 0, 10)
+        check_whole("window", self.window, 2, mirror_descent.MAX_WINDOW)
+
+    def stages(self, threshold: float) -> list[Stage]:
+        procedure = mirror_descent.stage(self.model, self.side, self.window, sums=False)
+        if self.estimator == "ewma":
+            # With no floor, one chart can serve both sides.
+            signs = SIGNS[self.side] if self.floor else (SIGN[self.side],)
+            params = (*self.model, self.alpha, self.floor, *signs)
+            procedure = Stage(step, conclude, params, WIDTH * len(signs))
+        return [*self.scoring(), procedure]
+
+    @property
+    def memory(self) -> int:
+        return math.ceil(5 / self.alpha) if self.estimator == "ewma" else self.window
+
+
+@kernel
+def step(params: Row, state: Row, observation: Observation) -> float:
+    family, shape, x = params[FAMILY], params[SHAPE], observation.score
+    null_mean, largest = null_mean_of(family, observation), 0.0
+    for i in range(len(params) - FIRST_SIGN):
+        own = state[WIDTH * i :]
+        low, high = allowed_means(family, shape, null_mean, params[FIRST_SIGN + i], params[FLOOR])
+        mean = min(max(null_mean + own[OFFSET], low), high)
+        increment = log_ratio(family, shape, x, mean, null_mean)
+        largest = max(largest, chart.advance(own, increment, observation))
+        own[DIRECTION] = mean - null_mean
+        own[OFFSET] = own[DIRECTION] + params[ALPHA] * (x - mean)
+    return largest
+
+
+@kernel
+def conclude(params: Row, state: Row, observation: Observation, change: Change) -> None:
+    leader = state[WIDTH * chart.leader(state, WIDTH, chart.STATISTIC) :]
+    chart.describe(leader, leader[DIRECTION], change)
+    state[:] = 0
