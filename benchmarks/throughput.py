@@ -39,9 +39,10 @@ def measure(rig: Rig, contender: Contender, keys: int) -> Measurement:
         measurement = run.measure()
         if contender.alarms_in == "topic":
             rig.check_alarms(run, backlog.alarms)
-        elif contender.alarms_in == "stdout":
-            if in_brief([*run.printed, *run.process.stdout]) != backlog.alarms:
-                raise SystemExit(f"{contender.name} raised other alarms than the reference.")
+        elif (
+            contender.alarms_in and in_brief([*run.printed, *run.process.stdout]) != backlog.alarms
+        ):
+            raise SystemExit(f"{contender.name} raised other alarms than the reference.")
     return measurement
 
 

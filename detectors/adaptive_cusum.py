@@ -6,13 +6,15 @@ from typing import Literal
 
 from detectors import chart, mirror_descent
 from detectors.compiler import kernel
-from detectors.families import FAMILY, OWN, SHAPE, allowed_means, log_ratio, null_mean_of
+from detectors.families import FAMILY, OWN, SHAPE, allowed_means, log_ratio, null_mean_of, shifted
 from detectors.parameters import check_choice, check_number, check_whole
 from detectors.parametric import Parametric
-from detectors.stage import SIGN, SIGNS, Change, Observation, Row, Stage
+from detectors.stage import DOWN, SIGN, SIGNS, UP, Change, Observation, Row, Stage
 
 ALPHA, FLOOR, FIRST_SIGN = range(OWN, OWN + 3)
 OFFSET, DIRECTION, WIDTH = range(chart.SIZE, chart.SIZE + 3)
+# A chart that follows small shifts seldom touches zero, so two plain ones help to date a change.
+DATING_SIZE = 2 * chart.SIZE
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +51,7 @@ class AdaptiveCusum(Parametric):
             # With no floor, one chart can serve both sides.
             signs = SIGNS[self.side] if self.floor else (SIGN[self.side],)
             params = (*self.model, self.alpha, self.floor, *signs)
-            procedure = Stage(step, conclude, params, WIDTH * len(signs))
+            procedure = Stage(step, conclude, params, DATING_SIZE + WIDTH * len(signs))
         return [*self.scoring(), procedure]
 
     @property
@@ -62,18 +64,24 @@ def step(params: Row, state: Row, observation: Observation) -> float:
     family, shape, x = params[FAMILY], params[SHAPE], observation.score
     null_mean, largest = null_mean_of(family, observation), 0.0
     for i in range(len(params) - FIRST_SIGN):
-        own = state[WIDTH * i :]
+        own = state[DATING_SIZE + WIDTH * i :]
         low, high = allowed_means(family, shape, null_mean, params[FIRST_SIGN + i], params[FLOOR])
         mean = min(max(null_mean + own[OFFSET], low), high)
         increment = log_ratio(family, shape, x, mean, null_mean)
         largest = max(largest, chart.advance(own, increment, observation))
         own[DIRECTION] = mean - null_mean
         own[OFFSET] = own[DIRECTION] + params[ALPHA] * (x - mean)
+    for sign in (UP, DOWN):
+        increment = log_ratio(family, shape, x, shifted(family, shape, null_mean, sign), null_mean)
+        chart.advance(state[chart.SIZE * (sign < 0) :], increment, observation)
     return largest
 
 
 @kernel
 def conclude(params: Row, state: Row, observation: Observation, change: Change) -> None:
-    leader = state[WIDTH * chart.leader(state, WIDTH, chart.STATISTIC) :]
-    chart.describe(leader, leader[DIRECTION], change)
+    charts = state[DATING_SIZE:]
+    leader = charts[WIDTH * chart.leader(charts, WIDTH, chart.STATISTIC) :]
+    plain = state[chart.SIZE * (leader[DIRECTION] <= 0) :]
+    surer = plain if plain[chart.STATISTIC] > leader[chart.STATISTIC] / 2 else leader
+    chart.describe(surer, leader[DIRECTION], change)
     state[:] = 0

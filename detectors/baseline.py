@@ -12,9 +12,11 @@ from detectors.stage import LARGEST, WARMING_UP, Change, Observation, Row, Stage
 
 GIVEN_MEAN, GIVEN_SD = range(2)
 WARMUP, KNOWN_SD = range(2)
-COUNT, MEAN, SQUARES = range(3)
+COUNT, MEAN, SQUARES, LEFT_OUT_AT = range(4)
 # Hill's approximation is good to 1e-6 from here on.
 MIN_WARMUP = 20
+WILD = 20.0
+"""A value this many sd out is scored but not learned from, lest it blind a one-sided detector."""
 
 
 def standardised(mean: float, sd: float) -> Stage:
@@ -23,7 +25,7 @@ def standardised(mean: float, sd: float) -> Stage:
 
 def self_starting(warmup: int, sd: float | None) -> Stage:
     """Scores that are independent N(0, 1) on Gaussian data, so that thresholds hold exactly."""
-    return Stage(_self_start, _relearn, (max(warmup, 1), sd or math.nan), size=3)
+    return Stage(_self_start, _start_again, (max(warmup, 1), sd or math.nan), size=4)
 
 
 def given_mean(family: int, shape: float, mean: float) -> Stage:
@@ -64,13 +66,24 @@ def _standardise(params: Row, state: Row, observation: Observation) -> float:
 def _self_start(params: Row, state: Row, observation: Observation) -> float:
     count, learns_sd = state[COUNT], math.isnan(params[KNOWN_SD])
     sd = math.sqrt(state[SQUARES] / max(count - 1, 1)) if learns_sd else params[KNOWN_SD]
-    deviation = absorb(state, observation.score)
-    state[SQUARES] += deviation * (observation.score - state[MEAN])
+    deviation, watching = observation.score - state[MEAN], count >= params[WARMUP] and sd > 0
+    if watching and abs(deviation) > WILD * sd:
+        state[LEFT_OUT_AT] = observation.n
+    else:
+        state[SQUARES] += absorb(state, observation.score) * (observation.score - state[MEAN])
     observation.mean, observation.sd = state[MEAN], sd
-    if count < params[WARMUP] or sd == 0:
+    if not watching:
         return WARMING_UP
     studentised = clip(math.sqrt(count / (count + 1)) * deviation / sd, LARGEST)
     return student_to_normal(studentised, count - 1) if learns_sd else studentised
+
+
+@kernel
+def _start_again(params: Row, state: Row, observation: Observation, change: Change) -> None:
+    if state[LEFT_OUT_AT] > observation.n - change.length:
+        state[:] = 0  # The baseline has not taken the change in, so it is the level before.
+    else:
+        _relearn(params, state, observation, change)
 
 
 @kernel

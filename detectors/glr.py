@@ -45,7 +45,7 @@ class Glr(Parametric):
         signs, hull_size = SIGNS[self.side], hull.size(self.candidates)
         params = (*self.model, self.sd or math.nan, self.warmup, hull_size, *signs)
         size = FIRST_HULL + len(signs) * hull_size
-        if self.learns:
+        if self.learns and not self.prepares:
             return [*self.lead(), Stage(step_fitted, conclude_fitted, params, size)]
         return [*self.scoring(), Stage(step_known, conclude_known, params, size)]
 

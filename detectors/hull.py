@@ -60,16 +60,29 @@ def best_unknown(
     hull: Row, family: float, shape: float, count: float, mean: float
 ) -> tuple[float, int]:
     """As `best_known`, with the earlier mean fitted too. The hull's `count` points have `mean`."""
+    if family == GAUSSIAN:
+        return best_lasting(hull, count, mean, 1, 1, 0.0)
     best, where, length, total = 0.0, -1, 0.0, 0.0
     for i in range(int(hull[SEGMENTS]) - 1, 0, -1):
         length, total = length + hull[_at(i) + LENGTH], total + hull[_at(i) + TOTAL]
         earlier = count - length
-        if family == GAUSSIAN:
-            ratio = (total - length * mean) ** 2 * count / (2 * length * earlier)
-        else:
-            ratio = length * divergence(family, shape, total / length, mean)
-            ratio += earlier * divergence(family, shape, (count * mean - total) / earlier, mean)
+        ratio = length * divergence(family, shape, total / length, mean)
+        ratio += earlier * divergence(family, shape, (count * mean - total) / earlier, mean)
         if ratio > best:
+            best, where = ratio, i
+    return best, where
+
+
+@kernel
+def best_lasting(
+    hull: Row, count: float, mean: float, least_before: int, least_after: int, allowance: float
+) -> tuple[float, int]:
+    """The Gaussian case, with `allowance` added to the variance of each sum after a change."""
+    best, where, length, total = 0.0, -1, 0.0, 0.0
+    for i in range(int(hull[SEGMENTS]) - 1, 0, -1):
+        length, total = length + hull[_at(i) + LENGTH], total + hull[_at(i) + TOTAL]
+        ratio = (total - length * mean) ** 2 * count / (2 * (length + allowance) * (count - length))
+        if ratio > best and length >= least_after and count - length >= least_before:
             best, where = ratio, i
     return best, where
 

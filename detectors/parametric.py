@@ -5,13 +5,15 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from detectors import baseline, laws
+from detectors import baseline, laws, preparation
 from detectors.analysis.importance import draw_many
 from detectors.analysis.simulation import simulate_delay
 from detectors.detector import Detector
 from detectors.families import BERNOULLI, GAMMA, GAUSSIAN, POISSON, VARIANCE, shifted
 from detectors.laws import Law
 from detectors.parameters import ParameterError, check_choice, check_number, check_whole
+from detectors.preparation import Period
+from detectors.preparation.robust import limiter
 from detectors.stage import SIGNS, Row, Stage
 from detectors.support import Support
 
@@ -33,7 +35,10 @@ TYPICAL_MEANS = {POISSON: 4.0, BERNOULLI: 0.2}
 
 @dataclass(frozen=True, kw_only=True)
 class Parametric(Detector):
-    """Without `mean`, or `mean` and `sd`, each key learns them, and is silent for `warmup`."""
+    """Without `mean`, or `mean` and `sd`, each key learns them, and is silent for `warmup`.
+
+    With `robust` or `period`, values are prepared as `Auto` prepares them.
+    """
 
     families: ClassVar[dict[str, int]] = FAMILIES
 
@@ -42,6 +47,8 @@ class Parametric(Detector):
     sd: float | None = None
     shape: float | None = None
     warmup: int = 200
+    robust: bool = False
+    period: Period = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -51,6 +58,14 @@ class Parametric(Detector):
         if self.shape is not None:
             check_number("shape", self.shape, 0.01, 1e6)
         self._check_baseline()
+        if not isinstance(self.robust, bool):
+            raise ParameterError(f"robust must be true or false, not {self.robust!r}.")
+        preparation.seconds_of(self.period)
+        told = (self.family, self.dimension, self.mean, self.sd) != ("gaussian", 1, None, None)
+        if self.prepares and told:
+            raise ParameterError(
+                "robust and period learn the baseline of one number. Leave out family, mean and sd."
+            )
 
     def _check_baseline(self) -> None:
         family = self.model[0]
@@ -80,6 +95,10 @@ class Parametric(Detector):
         return (self.sd if self.family == "variance" else self.mean) is None
 
     @property
+    def prepares(self) -> bool:
+        return self.robust or self.period is not None
+
+    @property
     def discrete(self) -> bool:
         return self.model[0] in TYPICAL_MEANS
 
@@ -96,6 +115,8 @@ class Parametric(Detector):
 
     def scoring(self) -> list[Stage]:
         """The stages that turn a value into a score."""
+        if self.prepares:
+            return [*preparation.stages(self.period), limiter()]
         if self.family == "gaussian":
             if self.mean is None or self.sd is None:
                 return [baseline.self_starting(self.warmup, self.sd)]
@@ -110,7 +131,7 @@ class Parametric(Detector):
         unit: dict[str, Any] = {"mean": self.null_mean}
         if self.family in ("gaussian", "variance"):
             unit = {"mean": 0.0, "sd": 1.0}
-        return replace(self, min_change=0.0, warmup=200, **unit)
+        return replace(self, min_change=0.0, warmup=200, robust=False, period=None, **unit)
 
     def law(self) -> Law:
         if self.discrete and self.learns:

@@ -10,6 +10,7 @@ import numpy as np
 
 from detectors import laws, reference_pool
 from detectors import window as ring
+from detectors.analysis.simulation import simulate_delay
 from detectors.compiler import kernel
 from detectors.detector import Detector
 from detectors.laws import Law
@@ -87,6 +88,9 @@ class ScanB(Detector):
         cost = self.window * self.blocks * (6 + twin.dimension) / 700
         law = laws.simulated(twin, paths=min(max(round(800 / cost), 48), 800))
         return law if self.side == "both" else law.scaled(2)
+
+    def delay(self, threshold: float) -> float:
+        return simulate_delay(self, threshold, self.design_shift, 400, after=self.settling).mean
 
     def sample(self, rng: np.random.Generator, count: int, shift: float = 0.0) -> Row:
         if self._points is None:

@@ -77,18 +77,21 @@ def test_an_alarm_gives_the_levels_in_the_units_of_the_values(kind, family, lear
     given = create({"kind": kind, "family": family, **FAMILIES[family][0]})
     watcher = replace(given, mean=None, sd=None) if learns else given
     before = given.sd if family == "variance" else given.mean
-    after = {"variance": 2 * (1 + 3 * 2**0.5) ** 0.5, "gaussian": 11, "poisson": 3 + 3 * 3**0.5}
-    after |= {"bernoulli": 0.93, "bounded": 0.93, "gamma": 4 + 12 / 3**0.5, "exponential": 16}
     firsts = []
     for seed in range(15):
         rng = np.random.default_rng(seed)
-        values = np.concatenate([given.sample(rng, 1000), given.sample(rng, 200, 3)])
-        firsts += [a for a in watcher.run(values, threshold=THRESHOLD).alarms if a.n > 1000][:1]
+        values = np.concatenate([given.sample(rng, 1000), given.sample(rng, 200, 3)])[:, 0]
+        for alarm in [a for a in watcher.run(values, threshold=THRESHOLD).alarms if a.n > 1000][:1]:
+            firsts.append(alarm)
+            since = values[alarm.change_n - 1 : alarm.n]
+            if family == "variance":
+                assert alarm.after == pytest.approx(np.mean((since - 5) ** 2) ** 0.5, rel=0.1)
+            else:
+                assert alarm.after == pytest.approx(since.mean())
 
     assert len(firsts) >= 12
     assert {alarm.direction for alarm in firsts} == {"up"}
     assert np.median([alarm.before for alarm in firsts]) == pytest.approx(before, rel=0.1)
-    assert np.median([alarm.after for alarm in firsts]) == pytest.approx(after[family], rel=0.35)
     assert np.median([alarm.change_n for alarm in firsts]) == pytest.approx(1001, abs=6)
 
 
