@@ -4,6 +4,7 @@ from typing import Annotated
 import typer
 
 from streams.errors import InputError
+from topologies.commands import file_options
 from topologies.commands.options import Brokers
 
 POINT = "an offset such as 1200, a time such as 2026-03-01T12:00Z, or a time ago such as 7d."
@@ -13,6 +14,19 @@ def replay(
     config: Annotated[
         Path | None, typer.Argument(metavar="[CONFIG]", help="A TOML file of monitors.")
     ] = None,
+    file: Annotated[
+        Path | None,
+        typer.Option(metavar="F", help="Read CSV, JSON Lines or Parquet; - is standard input."),
+    ] = None,
+    key: file_options.Key = None,
+    no_key: file_options.NoKey = False,
+    values: file_options.Values = None,
+    time: file_options.Time = None,
+    date_order: file_options.DateOrder = None,
+    serial_dates: file_options.SerialDates = None,
+    decimal: file_options.Decimal = None,
+    delimiter: file_options.Delimiter = None,
+    encoding: file_options.Encoding = None,
     brokers: Brokers = None,
     start: Annotated[
         str | None, typer.Option("--from", metavar="T", help=f"Begin at {POINT}")
@@ -37,12 +51,56 @@ def replay(
     \b
     Examples:
       cusumer replay fleet.toml --from 7d
+      cusumer replay --file readings.csv --key host --value cpu
     """
+    from streams.files.sheet import Choices
     from topologies.config import load
+    from topologies.replay.files import file_history
     from topologies.replay.session import Destinations, run
     from topologies.replay.topics import topic_history
 
-    if config is None:
+    choices = Choices(
+        key,
+        no_key,
+        tuple(values or ()),
+        time,
+        date_order,
+        serial_dates,
+        decimal,
+        delimiter,
+        encoding,
+    )
+    _refuse_overwriting(
+        [file, config], {"--snapshots": snapshots, "--rejects": rejects, "--report": report}
+    )
+    loaded = load(config, brokers=brokers) if config else None
+    if file:
+        history = file_history(file, loaded, choices, start, stop)
+    elif loaded is None:
         raise InputError("There is nothing to replay. Name a config, or a data file with --file.")
-    history = topic_history(load(config, brokers=brokers), start, stop)
+    elif choices != Choices():
+        raise InputError(
+            "Options such as --key and --value describe a data file. Add --file, "
+            "or set value and time in the config."
+        )
+    else:
+        history = topic_history(loaded, start, stop)
     run(history, Destinations(snapshots, rejects, report))
+
+
+def _refuse_overwriting(inputs: list[Path | None], outputs: dict[str, Path | None]) -> None:
+    taken = {
+        _identity(Path("/dev/stdin") if str(path) == "-" else path): "an input"
+        for path in inputs
+        if path
+    }
+    for flag, path in outputs.items():
+        if path and (path.is_file() or not path.exists()):
+            if owner := taken.get(_identity(path)):
+                raise InputError(f"{flag} {path} would overwrite {owner}. Choose another path.")
+            taken[_identity(path)] = f"the output of {flag}"
+
+
+def _identity(path: Path) -> object:
+    """The same for every name and link that a file has."""
+    return (path.stat().st_dev, path.stat().st_ino) if path.exists() else path.resolve()

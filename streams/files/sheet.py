@@ -1,0 +1,88 @@
+"""An open data file with the user's choices: where a replay and a publication both begin."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+from typing import NoReturn
+
+from streams.errors import InputError
+from streams.files.cells import CellReader, read_keys
+from streams.files.columns import Columns, TimeColumns, listed
+from streams.files.numbers import Decimal
+from streams.files.opening import DataFile
+from streams.files.order import is_newest_first
+from streams.files.table import Chunk, Fault, Tell
+from streams.records import Reject, Source
+from streams.spelled_times import DateOrder
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the user said about a file. All that is left unsaid is found from the file."""
+
+    key: str | None = None
+    no_key: bool = False
+    values: Sequence[str] = ()
+    time: str | None = None
+    date_order: DateOrder | None = None
+    serial_dates: bool | None = None
+    decimal: Decimal | None = None
+    delimiter: str | None = None
+    encoding: str | None = None
+
+
+class Sheet:
+    def __init__(self, path: Path, choices: Choices, tell: Tell) -> None:
+        if choices.key and choices.no_key:
+            raise InputError("--key and --no-key contradict each other. Leave one out.")
+        delimiter = "\t" if choices.delimiter in ("tab", "\\t") else choices.delimiter
+        if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n '):
+            raise InputError("--delimiter takes one mark, such as ';', or the word tab.")
+        self.choices = choices
+        self.tell: Tell = lambda line: tell(f"{self.file.name}: {line}")
+        self.file = DataFile(path, self.tell)
+        name, self.source = self.file.name, Source(self.file.name, 0)
+        table = self.file.table(choices.encoding, delimiter)
+        self._first = first = next(table.chunks, None) or _raise_empty(name, [])
+        if not first.lines:
+            _raise_empty(name, first.faults)
+        self.chunks: Iterator[Chunk] = chain([first], table.chunks)
+        self.columns = Columns(name, table, first)
+        self.cells = CellReader(name, table, choices.decimal, choices.serial_dates, self.tell)
+
+    def values(self, time: TimeColumns) -> list[str]:
+        if self.choices.values:
+            return list(
+                dict.fromkeys(self.columns.require(v, "--value") for v in self.choices.values)
+            )
+        key = self.columns.find(self.choices.key or "key")
+        return self.columns.values([*time, key])
+
+    def key(self, time: TimeColumns, values: Sequence[str]) -> str | None:
+        if self.choices.key:
+            return self.columns.require(self.choices.key, "--key")
+        return None if self.choices.no_key else self.columns.key(time, values)
+
+    def tell_columns(self, key: str | None, time: TimeColumns, values: Sequence[str]) -> None:
+        keyed = f"key {listed([key])}" if key else "no key (one series)"
+        timed = f"time {listed(time)}" if time else "no time (rows in order)"
+        self.tell(f"{keyed}; {timed}; value {listed(values)}.")
+
+    def runs_backwards(self, key: str | None, time: TimeColumns, order: DateOrder | None) -> bool:
+        if not time:
+            return False
+        times, _ = self.cells.times(self._first, time, order)
+        if backwards := is_newest_first(read_keys(self._first, key)[0], times):
+            self.tell("it is sorted newest first, so its rows are taken from last to first.")
+        return backwards
+
+    def reject(self, fault: Fault, key: bytes | None = None) -> Reject:
+        row = fault.text.encode(errors="surrogateescape")
+        return Reject(self.source, fault.line, key or None, row, fault.reason, fault.detail)
+
+
+def _raise_empty(name: str, faults: Sequence[Fault]) -> NoReturn:
+    if faults:
+        raise InputError(f"No row of {name} can be read. Line {faults[0].line}: {faults[0].detail}")
+    raise InputError(f"{name} has a header and no rows. Name a file with data in it.")
