@@ -5,6 +5,7 @@ from dataclasses import astuple
 from statistics import median
 
 from benchmarks.rig import Measurement
+from topologies.terminal import figure
 
 
 def median_of(measurements: Iterable[Measurement]) -> Measurement:
@@ -18,4 +19,4 @@ def show(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) ->
 
 
 def _cell(value: object) -> str:
-    return f"{float(f'{value:.3g}'):,.10g}" if isinstance(value, float) else str(value)
+    return figure(value) if isinstance(value, float) else str(value)

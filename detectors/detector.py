@@ -72,8 +72,13 @@ class Detector(ABC):
 
     @property
     def settling(self) -> int:
-        """How many observations a simulated key sees before its change."""
+        """How many observations a simulated key is given to learn its baseline."""
         return 0
+
+    @property
+    def memory(self) -> int:
+        """About how many observations bear on the statistic."""
+        return 100
 
     def delay(self, threshold: float) -> float:
         """The mean delay at the design shift, counting the observation that alarms."""

@@ -147,9 +147,8 @@ class Parametric(Detector):
         return 0.15, 7.0
 
     @property
-    def memory(self) -> int:
-        """About how many observations bear on the statistic."""
-        return 100
+    def settling(self) -> int:
+        return self.warmup if self.learns else 0
 
     def delay(self, threshold: float) -> float:
         return simulate_delay(self.standard(), threshold, self.design_shift).mean

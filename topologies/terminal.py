@@ -1,8 +1,8 @@
-"""Standard error, where everything meant for people goes."""
+"""Text meant for people."""
 
 import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
@@ -32,3 +32,19 @@ def progress_bar(label: str, total: float | None) -> Iterator[Callable[[float], 
     with Progress(console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
         task = bar.add_task(escape(plain(label)), total=total)
         yield lambda done: bar.update(task, completed=done)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """To standard output, as Markdown that also lines up. The first column is the rows' names."""
+    lines = [list(header), *([plain(cell) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    lines.insert(1, ["-" * width for width in widths])
+    for name, *cells in lines:
+        padded = [name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]
+        print(f"| {' | '.join(padded)} |")
+
+
+def figure(number: float) -> str:
+    """To three significant digits."""
+    rounded = float(f"{number:.3g}")
+    return f"{rounded:,.10g}" if 1e-4 <= abs(rounded) < 1e10 else f"{rounded:g}"

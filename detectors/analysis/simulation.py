@@ -66,7 +66,7 @@ def first_passages(detector: "Detector", paths: int) -> tuple[Row, Row]:
     """The log ARL at each of THRESHOLDS, and how many alarms that rests on."""
     rng, tracker = np.random.default_rng(0), detector.start(threshold=UNREACHABLE)
     exposure, alarms = np.zeros(len(THRESHOLDS)), np.zeros(len(THRESHOLDS))
-    settling, length = detector.settling, PATH_LENGTH + 4 * getattr(detector, "memory", 0)
+    settling, length = detector.settling, PATH_LENGTH + 4 * detector.memory
     for path in range(paths):
         _restart(tracker, path)
         statistics = tracker.update(detector.sample(rng, settling + length)).statistics[settling:]

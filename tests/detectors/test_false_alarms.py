@@ -15,9 +15,7 @@ PARAMETRIC = [kind for kind in kinds() if issubclass(detector_class(kind), Param
 def measured(settings, runs=700):
     """The ARL over its target, not counting a warm-up."""
     detector = create(settings)
-    arl = simulate_arl(detector, detector.threshold(TARGET), runs).mean
-    learns = isinstance(detector, Parametric) and detector.learns
-    return (arl - learns * getattr(detector, "warmup", 0)) / TARGET
+    return simulate_arl(detector, detector.threshold(TARGET), runs).mean / TARGET
 
 
 @pytest.mark.parametrize("kind", PARAMETRIC)
