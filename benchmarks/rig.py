@@ -9,7 +9,6 @@ import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from threading import Timer
@@ -59,13 +58,13 @@ class Run:
 
     def measure(self) -> Measurement:
         """From its first mark to its second."""
-        first, last = self._next_mark(), self._next_mark()
+        first, last = self.next_mark(), self.next_mark()
         records, cpu, wall = (after - before for before, after in zip(first, last, strict=True))
         status = Path(f"/proc/{self.process.pid}/status").read_text()
         peak_kb = int(status.partition("VmHWM:")[2].split()[0])
         return Measurement(records / cpu, records / wall, peak_kb / 1024)
 
-    def _next_mark(self) -> tuple[float, float, float]:
+    def next_mark(self) -> tuple[float, float, float]:
         for line in self.process.stdout or ():
             if line.startswith("MARK"):
                 return int(line.split()[1]), self.cpu_seconds(), time.monotonic()
@@ -75,16 +74,21 @@ class Run:
 
 
 class Rig:
-    def __init__(self, brokers: str) -> None:
-        self.brokers = brokers
+    def __init__(self, brokers: str, data: Path) -> None:
+        self.brokers, self.data = brokers, data
         self.cluster = Cluster(Connection(brokers=brokers))
-        self.backlog = cache(self._backlog)
+        self._backlogs: dict[tuple[int, int, bool], Backlog] = {}
 
     def topic(self, name: str | None = None, **config: str) -> str:
         return self.cluster.ensure(name or f"bench-{uuid.uuid4().hex[:8]}", PARTITIONS, config).name
 
-    def _backlog(self, records: int, keys: int, skewed: bool = False) -> Backlog:
-        """Noise, in which one reading in 2,000 is far enough out to alarm."""
+    def backlog(self, records: int, keys: int, skewed: bool = False) -> Backlog:
+        if (shape := (records, keys, skewed)) not in self._backlogs:
+            self._backlogs[shape] = self._backlog(*shape)
+        return self._backlogs[shape]
+
+    def _backlog(self, records: int, keys: int, skewed: bool) -> Backlog:
+        """Noise, in which one reading in 2,000 is far enough out to alarm. Skew is Zipf's law."""
         topic, rng = self.topic(), np.random.default_rng(0)
         writer = Writer(self.cluster.connection, {"compression.type": "none", "linger.ms": 100})
         states, alarms = {}, set()
@@ -155,9 +159,14 @@ def in_brief(alarms: Iterator[bytes | None] | Sequence[str]) -> Alarms:
 @contextmanager
 def local_rig() -> Iterator[Rig]:
     start = ROOT / "deploy/local-kafka/start"
-    with subprocess.Popen([start], stdout=subprocess.PIPE, text=True) as broker:
+    with (
+        TemporaryDirectory() as data,
+        subprocess.Popen(
+            [start], stdout=subprocess.PIPE, text=True, env=os.environ | {"KAFKA_DATA": data}
+        ) as broker,
+    ):
         try:
-            yield Rig(broker.stdout.readline().strip())
+            yield Rig(broker.stdout.readline().strip(), Path(data))
         finally:
             broker.terminate()
 

@@ -1,6 +1,7 @@
 """The engine run over history, with all state in memory."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 
 from streams.engine import Engine, Output
 from streams.keyed_monitor import KeyedMonitor
@@ -16,6 +17,7 @@ class Replay:
         self.monitors = monitors
         self.tally = Tally()
         self.engines: dict[Source, Engine] = {}
+        self._keys_elsewhere: Counter[str] = Counter()
 
     def process(self, decoded: Decoded) -> Output:
         if decoded.source not in self.engines:
@@ -27,8 +29,13 @@ class Replay:
             _free_forgotten(keyed_monitor)
         return output
 
+    def absorb(self, tally: Tally, keys: Mapping[str, int]) -> None:
+        """Count in the work that another process did on other partitions."""
+        self.tally.add(tally)
+        self._keys_elsewhere.update(keys)
+
     def keys(self, monitor: Monitor) -> int:
-        return sum(
+        return self._keys_elsewhere[monitor.name] + sum(
             sum(keyed.keys_by_phase().values())
             for engine in self.engines.values()
             for keyed in engine.keyed_monitors

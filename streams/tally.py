@@ -31,6 +31,18 @@ class Tally:
         default_factory=lambda: defaultdict(MonitorTally)
     )
 
+    def add(self, other: "Tally") -> None:
+        self.records += other.records
+        self.rejects += other.rejects
+        for name, theirs in other.monitors.items():
+            ours = self.monitors[name]
+            ours.observations += theirs.observations
+            ours.skipped += theirs.skipped
+            ours.untimed += theirs.untimed
+            ours.late += theirs.late
+            ours.alarms += theirs.alarms
+            ours.fields_seen |= theirs.fields_seen
+
     def missing_fields(self, monitors: Sequence[Monitor]) -> Iterator[tuple[Monitor, str]]:
         """The monitors whose field no record has had, each with a sentence that says so."""
         for monitor in monitors:

@@ -5,6 +5,7 @@ A worker's last mark comes after a checkpoint, so that it pays for saving all th
 
 import os
 import sys
+import time
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +44,8 @@ def add_marks(job: Job) -> None:
     def marked_process(replay: Replay, decoded: Any) -> Any:
         output = process(replay, decoded)
         marks.add(decoded.records)
+        if marks.seen == job.records:
+            time.sleep(0.2)  # The harness must read this process's clocks before it exits.
         return output
 
     async def marked_take_over(holdings: Holdings, sources: Any) -> Any:

@@ -54,6 +54,7 @@ class Reader:
         """Batches that cover each range exactly, in order within a partition."""
         left = {source: span for source, span in ranges.items() if span}
         self._consumer.assign([Position(*source, span.start) for source, span in left.items()])
+        self._several_topics = len({source.topic for source in left}) > 1
         heard_at = time.monotonic()
         try:
             while left:
@@ -75,7 +76,7 @@ class Reader:
             for notice in filter(Message.error, messages):
                 _note(notice, reached)
             messages = [message for message in messages if not message.error()]
-        groups = _by_source(messages)
+        groups = _by_source(messages, self._several_topics)
         for source in dict.fromkeys([*groups, *reached]):
             if source in left:
                 batch = _batch(source, left[source], groups.get(source, []), reached.get(source, 0))
@@ -106,22 +107,25 @@ def _note(notice: Any, reached: dict[Source, int]) -> None:
         raise RunError(f"Cannot read {source}: {error.str()}. Check the topic and its access.")
 
 
-def _by_source(messages: list[Any]) -> dict[Source, list[Any]]:
+def _by_source(messages: list[Any], several_topics: bool) -> dict[Source, list[Any]]:
     """Messages come in long runs from one partition, so whole runs are moved at once."""
     groups: dict[Source, list[Any]] = defaultdict(list)
     partitions = np.fromiter(map(Message.partition, messages), np.int64, len(messages))
     differs = np.diff(partitions, prepend=-1) != 0
-    names = list(map(Message.topic, messages))
-    if len(set(names)) > 1:
-        differs[1:] |= np.array(names[1:]) != np.array(names[:-1])
+    if several_topics:
+        names = np.array(list(map(Message.topic, messages)))
+        differs[1:] |= names[1:] != names[:-1]
     starts = np.flatnonzero(differs).tolist()
     for start, stop in zip(starts, [*starts[1:], len(messages)], strict=False):
-        groups[Source(str(names[start]), int(partitions[start]))] += messages[start:stop]
+        groups[Source(messages[start].topic(), int(partitions[start]))] += messages[start:stop]
     return groups
 
 
 def _batch(source: Source, span: range, messages: Sequence[Any], reached: int) -> Batch:
-    offsets = np.fromiter(map(Message.offset, messages), np.int64, len(messages))
+    first = messages[0].offset() if messages else 0
+    offsets = np.arange(first, first + len(messages))
+    if messages and messages[-1].offset() != offsets[-1]:
+        offsets = np.fromiter(map(Message.offset, messages), np.int64, len(messages))
     end = min(span.stop, max(span.start, reached, int(offsets[-1]) + 1 if messages else 0))
     messages = messages[: int(np.searchsorted(offsets, end))]
     stamps = map(itemgetter(1), map(Message.timestamp, messages))

@@ -38,6 +38,16 @@ def test_a_replay_matches_a_plain_reference_and_leaves_no_trace(deployment):
     assert group.group_offsets(deployment.broker.cluster.require(deployment.topic).sources) == {}
 
 
+def test_jobs_share_the_partitions_and_change_no_result(deployment):
+    deployment.produce(reference.readings(seed=2, count=5000, keys=20))
+    deployment.writer.send(deployment.topic, b"a", b"{")
+    deployment.writer.flush()
+    one, three = (cusumer("replay", deployment.path, "--jobs", jobs) for jobs in (1, 3))
+
+    assert sorted(three.stdout.splitlines()) == sorted(one.stdout.splitlines()) != []
+    assert three.stderr.splitlines()[-2:] == one.stderr.splitlines()[-2:]
+
+
 def test_a_replay_between_offsets(deployment):
     send_alarming(deployment, 10)
 

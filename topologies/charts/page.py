@@ -20,7 +20,7 @@ class Page:
 
 def assemble(package: str, data: object, *, live: bool = False) -> Page:
     """From a package's page.html and page.js. Users' text enters only through `data`."""
-    from plotly.offline import get_plotlyjs  # type: ignore[import-untyped]
+    from plotly.offline import get_plotlyjs
 
     library = get_plotlyjs()
     scripts = [*(_asset(__package__, name) for name in SHARED_SCRIPTS), _asset(package, "page.js")]

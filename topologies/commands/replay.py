@@ -34,6 +34,9 @@ def replay(
     stop: Annotated[
         str | None, typer.Option("--to", metavar="T", help="Stop just before this, written alike.")
     ] = None,
+    jobs: Annotated[
+        int, typer.Option(metavar="N", min=1, help="Processes to share a topic's partitions.")
+    ] = 1,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Write a report that opens offline.")
     ] = None,
@@ -73,6 +76,8 @@ def replay(
     _refuse_overwriting(
         [file, config], {"--snapshots": snapshots, "--rejects": rejects, "--report": report}
     )
+    if jobs > 1 and (file or report):
+        raise InputError("--jobs works on topics, and with no --report. Leave it out.")
     loaded = load(config, brokers=brokers) if config else None
     if file:
         history = file_history(file, loaded, choices, start, stop)
@@ -84,7 +89,7 @@ def replay(
             "or set value and time in the config."
         )
     else:
-        history = topic_history(loaded, start, stop)
+        history = topic_history(loaded, start, stop, jobs)
     run(history, Destinations(snapshots, rejects, report))
 
 

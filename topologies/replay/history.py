@@ -16,3 +16,5 @@ class History:
     read: Callable[[], Iterator[tuple[Decoded, float]]]
     """Yields each piece with the progress so far. It may be called only once."""
     is_file: bool = False
+    shares: Sequence[Callable[[], "History"]] = ()
+    """If it is split among processes: for each, how to make its part there."""

@@ -1,10 +1,9 @@
 """One replay, from its history to its alarms, files and summary."""
 
-import gc
 import sys
 from collections.abc import Iterable
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO
 
@@ -12,7 +11,7 @@ import orjson
 
 from streams.errors import InputError
 from streams.events import Event, reject_event
-from streams.replay import Replay
+from topologies.replay import parallel
 from topologies.replay.history import History
 from topologies.replay.summary import Summary
 from topologies.report.report import Report
@@ -29,20 +28,18 @@ class Destinations:
 
 
 def run(history: History, destinations: Destinations) -> None:
-    monitors = history.monitors
-    if not destinations.snapshots:
-        monitors = [replace(monitor, snapshot_every=0) for monitor in monitors]
-    replay, summary = Replay(monitors), Summary(history)
+    wants_snapshots = destinations.snapshots is not None
+    replay, summary = parallel.replay_of(history, snapshots=wants_snapshots), Summary(history)
+    outputs = ((replay.process(decoded), done) for decoded, done in history.read())
+    if history.shares:
+        outputs = parallel.outputs(history.shares, replay, snapshots=wants_snapshots)
     with ExitStack() as stack:
         path = destinations.report
         report = stack.enter_context(closing(Report(path, history))) if path else None
         snapshots = _create(stack, destinations.snapshots)
         rejects = _create(stack, destinations.rejects)
-        gc.freeze()
-        gc.set_threshold(100_000, 50, 50)
-        with progress_bar(history.label, history.size) as show_progress:
-            for decoded, done in history.read():
-                output = replay.process(decoded)
+        with progress_bar(history.label, history.size) as show_progress, closing(outputs):
+            for output, done in outputs:
                 _write(sys.stdout, output.alarms)
                 _write(snapshots, output.snapshots)
                 _write(rejects, map(reject_event, output.rejects))

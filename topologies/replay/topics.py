@@ -3,6 +3,8 @@
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 
 from detectors.durations import parse_duration
 from streams.decoding import decode
@@ -17,21 +19,29 @@ from topologies.config import Config
 from topologies.replay.history import History
 
 
-def topic_history(config: Config, start: str | None, stop: str | None) -> History:
+def topic_history(config: Config, start: str | None, stop: str | None, jobs: int = 1) -> History:
     """It ends where the topics end now, whatever is written to them later."""
     points = _point("--from", start), _point("--to", stop)
     low, high = points
     if low is not None and high is not None and type(low) is type(high) and low >= high:
         raise InputError(f"--from {start} is not before --to {stop}. Swap them.")
     cluster = config.connect()
-    connection, monitors, topics = cluster.connection, config.monitors(), config.topics()
+    topics = config.topics()
     sources = [source for topic in topics for source in cluster.require(topic).sources]
     first, end = cluster.first_offsets(sources), cluster.end_offsets(sources)
     starts = first if low is None else _offsets(cluster, low, end)
     stops = end if high is None else _offsets(cluster, high, end)
     ranges = {s: range(max(first[s], starts[s]), min(end[s], stops[s])) for s in sources}
-    size = sum(map(len, ranges.values()))
-    return History(", ".join(topics), monitors, size, lambda: _read(connection, monitors, ranges))
+    dealt = sorted(filter(ranges.get, ranges), key=lambda source: -len(ranges[source]))
+    hands = [{s: ranges[s] for s in dealt[job::jobs]} for job in range(min(jobs, len(dealt)))]
+    shares = [partial(_history, config, hand) for hand in hands] if len(hands) > 1 else []
+    return replace(_history(config, ranges), shares=shares)
+
+
+def _history(config: Config, ranges: Mapping[Source, range]) -> History:
+    monitors, size = config.monitors(), sum(map(len, ranges.values()))
+    read = partial(_read, config.settings.kafka.connection(), monitors, ranges)
+    return History(", ".join(config.topics()), monitors, size, read)
 
 
 def _read(

@@ -1,0 +1,18 @@
+"""python -m benchmarks [PART ...] [--repeats N]"""
+
+import argparse
+
+from benchmarks import kernels, latency, scaling, state, throughput
+from benchmarks.rig import local_rig
+
+PARTS = {m.__name__.partition(".")[2]: m for m in (throughput, kernels, state, latency, scaling)}
+
+parser = argparse.ArgumentParser(description="Run on a local Apache Kafka, and print Markdown.")
+parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; else all")
+parser.add_argument("--repeats", type=int, default=3)
+arguments = parser.parse_args()
+if unknown := set(arguments.parts) - PARTS.keys():
+    parser.error(f"no part {unknown.pop()!r}; choose from {', '.join(PARTS)}")
+with local_rig() as rig:
+    for name in arguments.parts or PARTS:
+        PARTS[name].benchmark(rig, arguments.repeats)

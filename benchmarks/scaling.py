@@ -1,0 +1,72 @@
+"""More records, more keys, more processes; and how quickly commands start."""
+
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, closing
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+
+from benchmarks.contenders.job import Job
+from benchmarks.contenders.ours import write_config
+from benchmarks.rig import Rig, python
+from benchmarks.tables import show
+from benchmarks.throughput import LARGE
+from streams.kafka.reader import Reader
+
+CUSUMER = [sys.executable, "-m", "topologies"]
+
+
+def benchmark(rig: Rig, repeats: int) -> None:
+    rows = []
+    for records, keys in [(LARGE // 10, 1000), (LARGE, 1000), (LARGE, 100_000)]:
+        topic = rig.backlog(records, keys).topic
+        with rig.running(python("ours", "replay", "cusum"), topic, records) as run:
+            measured = run.measure()
+        rows.append((f"{records:,}", f"{keys:,}", 1e9 / measured.per_cpu_second, measured.peak_mb))
+    show("Topic replay as its input grows", ["Records", "Keys", "ns a record", "Peak MB"], rows)
+
+    topic = rig.backlog(LARGE, 1000).topic
+    with TemporaryDirectory() as folder:
+        config = write_config(Job(rig.brokers, topic, "unused", folder, 0, 0), "cusum")
+        replays = [_seconds(["replay", config, "--jobs", str(jobs)], 1) for jobs in (1, 2)]
+        workers = [_workers_seconds(rig, topic, count) for count in (1, 2)]
+        show(
+            f"Seconds for {LARGE:,} records, from the command's start, with the broker on the same cores",
+            ["", "One", "Two", "Ratio"],
+            [
+                (name, a, b, f"{a / b:.2f}x")
+                for name, (a, b) in [("replay --jobs", replays), ("workers", workers)]
+            ],
+        )
+        small = Path(folder, "small.csv")
+        small.write_text("key,value\n" + "".join(f"a,{i % 7}\n" for i in range(1000)))
+        _seconds(["replay", "--file", small], 1)
+        starts = {"--help": ["--help"], "a second small replay": ["replay", "--file", small]}
+        show("Starting", ["", "Seconds"], [(n, _seconds(a, repeats)) for n, a in starts.items()])
+
+
+def _seconds(arguments: list, repeats: int) -> float:
+    def once() -> float:
+        began = time.monotonic()
+        subprocess.run([*CUSUMER, *arguments], capture_output=True, check=True)
+        return time.monotonic() - began
+
+    return median(once() for _ in range(repeats))
+
+
+def _workers_seconds(rig: Rig, topic: str, count: int) -> float:
+    sources, name = rig.cluster.require(topic).sources, f"{topic}-by-{count}"
+    end, began = rig.cluster.end_offsets(sources), time.monotonic()
+    with ExitStack() as stack:
+        for _ in range(count):
+            stack.enter_context(
+                rig.running(python("ours", "run", "cusum"), topic, 10**9, name=name)
+            )
+        group = stack.enter_context(closing(Reader(rig.cluster.connection, name)))
+        while group.group_offsets(sources) != end:
+            if time.monotonic() - began > 600:
+                raise SystemExit("The workers did not finish the backlog.")
+            time.sleep(0.1)
+        return time.monotonic() - began

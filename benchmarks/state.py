@@ -1,0 +1,75 @@
+"""A million keys: memory, bytes stored, and restoring them."""
+
+import uuid
+from pathlib import Path
+
+import orjson
+
+from benchmarks.contenders.job import Job
+from benchmarks.rig import PARTITIONS, Measurement, Rig, python
+from benchmarks.tables import median_of, show
+from streams.kafka.writer import Writer
+
+RECORDS, KEYS = 5_000_000, 1_000_000
+FAUST_ROWS = 100_000
+
+
+def benchmark(rig: Rig, repeats: int) -> None:
+    rows, restorable = [], {}
+    for kind, skewed in [("cusum", False), ("auto", False), ("auto", True)]:
+        backlog = rig.backlog(RECORDS, KEYS, skewed)
+        with rig.running(python("ours", "run", kind), backlog.topic, RECORDS) as run:
+            measured, local = run.measure(), _bytes_in(Path(run.job.folder, "state"))
+        changelog = f"{run.job.name}-{backlog.topic}-changelog"
+        logged = sum(map(_bytes_in, rig.data.glob(f"{changelog}-*")))
+        name = f"{kind}, {'skewed' if skewed else 'uniform'}"
+        rows.append(
+            (name, measured.per_cpu_second, measured.peak_mb, local / KEYS, logged / RECORDS)
+        )
+        restorable[kind] = run.job, _offsets(rig, changelog)
+    header = ["Per CPU-second", "Peak MB", "Disk bytes a key", "Changelog bytes a record"]
+    show("A million keys, five records each", ["Detector and keys", *header], rows)
+
+    ours = median_of(_restore_ours(rig, *restorable["cusum"]) for _ in range(repeats))
+    stock = _restore_stock(rig)
+    show(
+        "Restoring CUSUM rows from a changelog",
+        ["", "Per CPU-second", "Per second", "Ratio"],
+        [
+            (
+                name,
+                m.per_cpu_second,
+                m.per_second,
+                f"{m.per_cpu_second / stock.per_cpu_second:.3g}x",
+            )
+            for name, m in [("cusumer", ours), ("stock Faust", stock)]
+        ],
+    )
+
+
+def _bytes_in(folder: Path) -> int:
+    stored = (path for path in folder.rglob("*") if path.suffix in (".log", ".sst"))
+    return sum(path.stat().st_size for path in stored)
+
+
+def _offsets(rig: Rig, topic: str) -> int:
+    return sum(rig.cluster.end_offsets(rig.cluster.require(topic).sources).values())
+
+
+def _restore_ours(rig: Rig, job: Job, rows: int) -> Measurement:
+    command = python("ours", "run", "cusum")
+    with rig.running(command, job.topic, rows, name=job.name, BENCH_RESTORE="1") as run:
+        return run.measure()
+
+
+def _restore_stock(rig: Rig) -> Measurement:
+    name, writer = f"bench-{uuid.uuid4().hex[:8]}", Writer(rig.cluster.connection)
+    changelog = rig.topic(f"{name}-state-changelog")
+    for i in range(FAUST_ROWS):
+        writer.send(
+            changelog, b"device-%d" % i, orjson.dumps([i, 0.25, 1.5]), partition=i % PARTITIONS
+        )
+    writer.flush()
+    command = python("plain_faust")
+    with rig.running(command, rig.topic(), FAUST_ROWS, name=name, BENCH_RESTORE="1") as run:
+        return run.measure()
