@@ -33,7 +33,7 @@ def benchmark(rig: Rig, repeats: int) -> None:
         replays = [_seconds(["replay", config, "--jobs", str(jobs)], 1) for jobs in (1, 2)]
         workers = [_workers_seconds(rig, topic, count) for count in (1, 2)]
         show(
-            f"Seconds for {LARGE:,} records, from the command's start, with the broker on the same cores",
+            f"Seconds for {LARGE:,} records, from the command's start",
             ["", "One", "Two", "Ratio"],
             [
                 (name, a, b, f"{a / b:.2f}x")

@@ -66,7 +66,9 @@ def observe(chain: Chain, row: Row, observation: Observation, values: Row) -> fl
     row[COUNT] += 1
     observation.n = row[COUNT]
     observation.dimension = chain.dimension
-    for i in range(chain.dimension):
+    observation.value = observation.score = clip(values[0], LARGEST)
+    observation.mean = observation.sd = math.nan
+    for i in range(1, chain.dimension):  # Apart, so that a scalar pays for no loop.
         observation.values[i] = observation.scores[i] = clip(values[i], LARGEST)
         observation.means[i] = observation.sds[i] = math.nan
     links = chain.links

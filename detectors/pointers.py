@@ -8,7 +8,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
-from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
@@ -20,15 +19,21 @@ CONCLUDE = types.none(*STEP.args, numba.from_dtype(CHANGE))
 
 
 def address_of(function: Any, signature: Any) -> int:
-    """Compile a kernel, or load it from the cache, and find its C entry point."""
+    """Compile a kernel, or load it from the cache, and find its entry point."""
     function.compile(signature)
-    return int(types.CompileResultWAP(function.overloads[signature.args]).address)
+    compiled = function.overloads[signature.args]
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
 
 
 def _call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    address, *passed = arguments
-    shape = ir.FunctionType(context.get_value_type(signature.return_type), [a.type for a in passed])
-    return builder.call(builder.inttoptr(address, shape.as_pointer()), passed)
+    """By numba's own convention, which saves a wrapper and lets a kernel's exception through."""
+    (address, *passed), result, kinds = arguments, signature.return_type, signature.args[1:]
+    shape = context.call_conv.get_function_type(result, kinds)
+    callee = builder.inttoptr(address, shape.as_pointer())
+    status, returned = context.call_conv.call_function(builder, callee, result, kinds, passed)
+    with builder.if_then(status.is_error, likely=False):
+        context.call_conv.return_status_propagate(builder, status)
+    return returned
 
 
 def _call_step(_: Any, address: Any, params: Any, state: Any, observation: Any) -> Any:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from detectors.chain import COUNT, Chain, borrowed, conclude, observe
 from detectors.compiler import kernel
-from detectors.pointers import borrow
+from detectors.pointers import borrow, part
 from detectors.stage import Row
 from streams import clock as stream_clock
 from streams.rows import DETECTOR, LAST_TIME, SEED, SEEN_AT, WATCHING
@@ -71,13 +71,14 @@ def update(
         is_new = row[DETECTOR + COUNT] == 0
         late += not is_new and time < row[LAST_TIME]
         observation.time, observation.seed = time, row[SEED]
-        statistic = observe(chain, row[DETECTOR:], observation, values[i])
+        statistic = observe(chain, part(row, DETECTOR, chain.size), observation, values[i])
         watching = not math.isnan(statistic)
         census[KEYS] += is_new
         census[KEYS_WATCHING] += watching - int(row[WATCHING])
         row[SEEN_AT], row[LAST_TIME], row[WATCHING] = now, time, watching
         trace.counts[i], trace.statistics[i] = observation.n, statistic
-        for j in range(chain.dimension):
+        trace.means[i, 0], trace.sds[i, 0] = observation.mean, observation.sd
+        for j in range(1, chain.dimension):
             trace.means[i, j], trace.sds[i, j] = observation.means[j], observation.sds[j]
         if statistic >= chain.threshold and conclude(chain, row[DETECTOR:], observation, change):
             _note(changes[alarms], i, change, chain.dimension)
