@@ -4,10 +4,11 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from random import Random
 from typing import Any
 
 from streams.errors import InputError, quoted
-from streams.files.numbers import is_missing, is_number
+from streams.files.numbers import is_code, is_missing, is_number
 from streams.files.table import Chunk, Table
 from streams.monitor import DEFAULT_VALUE
 from streams.spelled_times import AmbiguousDateError
@@ -18,8 +19,8 @@ COLUMNS_SHOWN = 40
 TIME_NAMES = ("timestamp", "time", "@timestamp", "datetime", "date_time", "ts", "date", "epoch")
 TIME_WORDS = re.compile(r"(^|[\W_])(timestamp|datetime|epoch|unix|ts)([\W_]|$)|^(event_time|t)$")
 ENTITY = re.compile(
-    r"(^|[\W_])(id|key|uuid|serial)$|^(host|device|sensor|user|machine|server|node|instance|entity"
-    r"|station|meter|series|metric|service|store|site|unit|account|customer|channel)_?(name|id|no)?$"
+    r"(^|[\W_])(id|key|uuid|serial)$|(^|\.)(host|device|sensor|user|machine|server|node|instance|entity"
+    r"|station|meter|series|metric|service|store|site|account|customer|channel)_?(name|id|no)?$"
 )
 CLOCK_ALONE = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?", re.IGNORECASE)
 
@@ -90,13 +91,13 @@ class Columns:
         candidates = [
             c
             for c in free
-            if (c in named or c in text)
+            if (c in named or c in text or self._holds_codes(c))
             and 2 * sum(map(is_missing, self.first.cells(c))) < rows
             and (self._distinct(c) < rows or rows == 1)
         ]
         if len(candidates) > 1:
             varying = [c for c in candidates if self._distinct(c) > 1]
-            if len(varying) == 1 and varying[0] in named:
+            if len(varying) == 1 and varying == [c for c in candidates if c in named]:
                 candidates = varying
         remedy = "Add --no-key if it is one series, or give --key one"
         if len(candidates) > 1:
@@ -109,7 +110,9 @@ class Columns:
         if found := self.find(DEFAULT_VALUE):
             return [found]
         free = [c for c in self.numeric if c not in taken and not ENTITY.search(_folded(c))]
-        if not (measured := [c for c in free if not self._counts_rows(c)]):
+        if not (
+            measured := [c for c in free if not self._counts_rows(c) and not self._holds_codes(c)]
+        ):
             raise self._undecided("has no column of numbers", "Give --value one")
         return [self.require(column, "--value") for column in measured]
 
@@ -122,7 +125,7 @@ class Columns:
         samples = {}
         for column in self.table.columns:
             cells = self.first.cells(column)
-            spread = cells[:: len(cells) // CELLS_SAMPLED + 1]
+            spread = Random(0).sample(list(cells), min(len(cells), CELLS_SAMPLED))
             samples[column] = [cell for cell in spread if not is_missing(cell)] or [
                 cell for cell in cells if not is_missing(cell)
             ]
@@ -143,6 +146,9 @@ class Columns:
         return bool(hinted) and all(
             re.fullmatch(r"1\d{9}(\d{3}){0,3}(\.\d+)?", str(cell)) for cell in self._samples[column]
         )
+
+    def _holds_codes(self, column: str) -> bool:
+        return 5 * sum(map(is_code, self._samples[column])) > len(self._samples[column])
 
     def _counts_rows(self, column: str) -> bool:
         return bool(re.fullmatch(r"index|row|#|no\.?|seq|step|unnamed: \d+", _folded(column)))

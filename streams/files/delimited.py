@@ -12,6 +12,7 @@ from streams.files.numbers import is_missing, is_number
 from streams.files.table import Chunk, Fault, Table, Tell
 
 DELIMITERS = "\t;|,"
+USUAL_NAMES = ("key", "value", "time", "timestamp")
 LINES_SAMPLED = 200
 LONGEST_CELL_LINES = 100
 
@@ -25,7 +26,7 @@ def read_delimited(name: str, blocks: Iterator[str], delimiter: str | None, tell
     delimiter = delimiter or max(DELIMITERS, key=lambda mark: _fit(sample, mark))
     rows = [_loose_cells(line, delimiter) for line in sample]
     at = _header_index(rows)
-    if at is None:
+    if at is None or _is_unsplit_data(rows[at]):
         raise InputError(
             f"{name} has no header above {quoted(next(filter(None, sample), ''))}. "
             "Add a first line that names the columns, such as key,time,value."
@@ -48,6 +49,10 @@ def _loose_cells(line: str, delimiter: str) -> list[str]:
 
 def _is_data(cell: str) -> bool:
     return is_number(cell) or bool(re.match(r"\d{1,4}[-/.]\w{1,3}[-/.]\d", cell))
+
+
+def _is_unsplit_data(row: list[str]) -> bool:
+    return len(row) == 1 and any(map(_is_data, re.split(f"[{DELIMITERS}]", row[0])))
 
 
 def _fit(sample: list[str], delimiter: str) -> tuple[bool, int]:
@@ -73,10 +78,12 @@ def _header_index(rows: list[list[str]]) -> int | None:
             # Columns may be named by numbers, as sensors often are.
             if wide and best is None and names[0].lower() in ("time", "timestamp", "date"):
                 return i
-        elif len(names) > most or (len(names) == most == 1 == width and not any(rows[i - 1])):
+        elif len(names) >= max(width, 2) and any(name.lower() in USUAL_NAMES for name in names):
+            return i
+        elif len(names) > most or (
+            len(names) == most and most and (most > 1 or not any(rows[i - 1]))
+        ):
             best, most = i, len(names)
-        elif len(names) == most > 1 and not any(rows[i - 1]):
-            best = i
     return best
 
 

@@ -52,6 +52,13 @@ def is_number(cell: Any) -> bool:
     return isinstance(cell, int | float)
 
 
+def is_code(cell: Any) -> bool:
+    """Such as 007 or a long serial, which a number would not keep."""
+    if not isinstance(cell, str) or not cell.isdigit():
+        return False
+    return len(cell) > 15 or (len(cell) > 1 and cell[0] == "0")
+
+
 def _bare(text: str) -> str:
     return UNIT.sub(r"\1", text.strip())
 

@@ -10,6 +10,7 @@ import orjson
 from streams.errors import InputError, quoted
 from streams.files.cells import read_keys
 from streams.files.columns import TimeColumns
+from streams.files.numbers import is_code
 from streams.files.order import last_to_first
 from streams.files.sheet import Sheet
 from streams.files.table import Chunk, Fault
@@ -89,7 +90,7 @@ class RecordMaker:
             return fields
         for name in self.sheet.columns.numeric:
             cells = chunk.cells(name)
-            if name in (self.key, *self.time, *self.values) or any(map(_is_code, cells)):
+            if name in (self.key, *self.time, *self.values) or any(map(is_code, cells)):
                 continue
             try:
                 numbers, unreadable = self.sheet.cells.numbers(chunk, name)
@@ -108,11 +109,6 @@ class RecordMaker:
             return orjson.dumps(document, default=str)
         except orjson.JSONEncodeError:  # A byte that is not text, in a column that is not read.
             return orjson.dumps({name: _mended(cell) for name, cell in document.items()})
-
-
-def _is_code(cell: str) -> bool:
-    """Such as 007 or a long serial, which a number would not keep."""
-    return cell.isdigit() and (len(cell) > 15 or (len(cell) > 1 and cell[0] == "0"))
 
 
 def _put(document: dict[str, Any], path: str, cell: Any) -> None:

@@ -11,7 +11,9 @@ from detectors.durations import parse_duration
 from streams.errors import InputError, quoted
 from streams.files.columns import TimeColumns
 from streams.files.observations import ALL_TIME, FileDecoder
+from streams.files.publishing import STANDARD_TIME
 from streams.files.sheet import Choices, Sheet
+from streams.monitor import DEFAULT_VALUE
 from streams.records import Decoded
 from streams.times import TimeFormat
 from topologies.config import Config, from_table
@@ -57,14 +59,16 @@ def file_history(
 
 
 def _monitor_name(column: str) -> str:
-    return "value" if column.lower() == "value" else plain(column)[:200]
+    return DEFAULT_VALUE if column.lower() == DEFAULT_VALUE else plain(column)[:200]
 
 
 def _fitted(monitor: MonitorSettings, sheet: Sheet) -> list[tuple[MonitorSettings, TimeColumns]]:
     """The monitor with the flags applied and its columns as the file spells them."""
     choices = sheet.choices
-    times = sheet.columns.time(choices.time or monitor.time)
-    if choices.values or "value" not in monitor.model_fields_set:
+    # `publish` supplies these two fields whatever the columns are named, so they fit any file.
+    any_time = monitor.time == STANDARD_TIME and not sheet.columns.find(STANDARD_TIME)
+    times = sheet.columns.time(choices.time or (None if any_time else monitor.time))
+    if choices.values or monitor.value == [DEFAULT_VALUE]:
         columns = sheet.values(times)
     else:
         columns = [sheet.columns.require(name, "value, or --value,") for name in monitor.value]
