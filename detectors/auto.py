@@ -30,7 +30,7 @@ from detectors.stage import (
 WATCH_AFTER = 10
 """Scores before any can alarm, and before any change point."""
 HULL_SIZE = hull.size(10)
-RAISE, RAISE_HALF_LIFE = 1.5, 5000
+RAISE, RAISE_HALF_LIFE = 2.0, 5000
 SMOOTHING, RANGE_LAG = 1 / 20, 1 / 50
 TAIL_ALLOWANCE = 0.3
 

@@ -1,0 +1,129 @@
+"""The docs and examples say what is true."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tomllib
+from dataclasses import fields
+from pathlib import Path
+
+import jsonschema
+import pytest
+
+import detectors
+from detectors import analysis, kinds
+from detectors.registry import detector_class
+from tests.commands import cusumer, json_lines
+from topologies import config
+from topologies.live.metrics import METRICS
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+EXAMPLES = sorted(ROOT.glob("examples/*.toml"))
+
+
+def page(name):
+    return (ROOT / f"docs/{name}.md").read_text()
+
+
+def blocks(text, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+
+
+def validate(event):
+    name = "alarm" if "id" in event else "snapshot"
+    schema = json.loads((ROOT / f"docs/schemas/{name}.json").read_text())
+    jsonschema.validate(event, schema)
+    assert event.keys() == schema["properties"].keys()
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
+def test_an_example_finds_its_planted_change_and_its_events_fit_the_schemas(example, tmp_path):
+    simulate = [sys.executable, ROOT / "examples/simulate.py", example.stem]
+    records = subprocess.run(simulate, capture_output=True, text=True, check=True).stdout
+    snapshots = tmp_path / "snapshots.jsonl"
+    result = cusumer("replay", example, "--file", "-", "--snapshots", snapshots, input=records)
+    alarms = json_lines(result.stdout)
+
+    assert {alarm["key"] for alarm in alarms} == {"changed"}, result.stderr
+    assert alarms[0]["n"] > 2000
+    for event in alarms + json_lines(snapshots.read_text()):
+        validate(event)
+
+
+def test_a_detector_from_another_package_works_in_a_config(tmp_path):
+    package = ROOT / "examples/own_detector"
+    points = tomllib.loads((package / "pyproject.toml").read_text())["project"]["entry-points"]
+    ((group, named),) = points.items()
+    (installed := tmp_path / "laplace_detector-1.dist-info").mkdir()
+    (installed / "METADATA").write_text("Name: laplace-detector\nVersion: 1\n")
+    (installed / "entry_points.txt").write_text(f"[{group}]\nlaplace = {named['laplace']}\n")
+    (tmp_path / "c.toml").write_text('[[monitor]]\nthreshold = 5\ndetector.kind = "laplace"')
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(map(str, [tmp_path, package]))}
+    rows = "key,value\n" + "a,0\n" * 10 + "a,1\n" * 5
+    result = cusumer("replay", tmp_path / "c.toml", "--file", "-", input=rows, env=environment)
+
+    (alarm,) = json_lines(result.stdout)
+    assert (alarm["detector"], alarm["n"], alarm["change"]["n"]) == ("laplace", 15, 11)
+
+
+def test_the_tutorial_runs_as_written(broker, tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    search_path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = {**os.environ, "PATH": search_path, "CUSUMER_BROKERS": broker.address}
+    printed = []
+    for block in blocks(page("tutorial"), "sh"):
+        script = ["bash", "-euo", "pipefail", "-c", block]
+        result = subprocess.run(
+            script, cwd=tmp_path, env=environment, capture_output=True, text=True
+        )
+        assert result.returncode == 0, result.stderr
+        printed.append([json.loads(line) for line in result.stdout.splitlines() if line[:1] == "{"])
+
+    with_no_config, from_file, _, from_topic = printed
+    assert len(with_no_config) > len(from_file) == 1
+    assert [alarm["change"] for alarm in from_topic] == [from_file[0]["change"]]
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_a_pages_code_runs_and_its_links_lead_somewhere(path):
+    text = path.read_text()
+    for block in blocks(text, "python"):
+        exec(block, {})
+    for block in blocks(text, "toml"):
+        config.from_table(tomllib.loads(block)).detectors()
+    for block in blocks(text, "json"):
+        validate(json.loads(block))
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+        linked = path.parent / target if target else path
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_every_flag_in_the_docs_is_one_of_its_command():
+    text = "\n".join(path.read_text() for path in PAGES)
+    uses = re.findall(
+        r"cusumer (demo|replay|run|check|calibrate|compare|publish|ui)\b([^`\n|]*)", text
+    )
+    helps = {command: cusumer(command, "--help").stdout for command in {use[0] for use in uses}}
+
+    assert len(helps) == 8
+    for command, rest in uses:
+        assert set(re.findall(r"--[a-z-]+", rest)) <= set(re.findall(r"--[a-z-]+", helps[command]))
+
+
+def test_everything_public_is_in_the_docs():
+    expected = {
+        "configuration": [name for table in config.TABLES.values() for name in table.model_fields],
+        "python-api": [*detectors.__all__, *analysis.__all__],
+        "operations": [f"cusumer_{name}" for name in METRICS],
+    }
+    for name, words in expected.items():
+        assert [word for word in words if not re.search(rf"`{word}\b", page(name))] == []
+    settings = {field.name for kind in kinds() for field in fields(detector_class(kind))}
+    described = page("detectors") + page("auto")
+    assert [word for word in [*kinds(), *settings] if not re.search(rf"`{word}\b", described)] == []
