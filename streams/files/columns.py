@@ -22,6 +22,7 @@ ENTITY = re.compile(
     r"(^|[\W_])(id|key|uuid|serial)$|(^|\.)(host|device|sensor|user|machine|server|node|instance|entity"
     r"|station|meter|series|metric|service|store|site|account|customer|channel)_?(name|id|no)?$"
 )
+ROW_ID = re.compile(r"((row|event|record|message|request|trace)[\W_]?)?(id|uuid)")
 CLOCK_ALONE = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?", re.IGNORECASE)
 
 TimeColumns = tuple[str, ...]
@@ -63,6 +64,7 @@ class Columns:
         raise self._undecided(f"has no column {quoted(name)}", f"Give {flag} one")
 
     def time(self, name: str | None) -> TimeColumns:
+        asked = name is not None
         if name is None:
             name = next((found for n in TIME_NAMES if (found := self.find(n))), None)
         if name is None:
@@ -78,7 +80,7 @@ class Columns:
             days = self._mostly(lambda cell: _is_date(cell) and ":" not in cell)
             if len(days) == 1 and name in (*days, *clocks):
                 return days[0], clocks[0]
-        return (name,)
+        return () if name in clocks and not asked else (name,)
 
     def key(self, time: TimeColumns, values: Sequence[str]) -> str | None:
         """None only if nothing suggests that the file holds several series."""
@@ -93,7 +95,7 @@ class Columns:
             for c in free
             if (c in named or c in text or self._holds_codes(c))
             and 2 * sum(map(is_missing, self.first.cells(c))) < rows
-            and (self._distinct(c) < rows or rows == 1)
+            and (self._distinct(c) < rows or (c in named and not ROW_ID.fullmatch(_folded(c))))
         ]
         if len(candidates) > 1:
             varying = [c for c in candidates if self._distinct(c) > 1]

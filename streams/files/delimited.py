@@ -78,7 +78,7 @@ def _header_index(rows: list[list[str]]) -> int | None:
             # Columns may be named by numbers, as sensors often are.
             if wide and best is None and names[0].lower() in ("time", "timestamp", "date"):
                 return i
-        elif len(names) >= max(width, 2) and any(name.lower() in USUAL_NAMES for name in names):
+        elif len(names) >= width and any(name.lower() in USUAL_NAMES for name in names):
             return i
         elif len(names) > most or (
             len(names) == most and most and (most > 1 or not any(rows[i - 1]))

@@ -1,7 +1,7 @@
 """JSON Lines: a document a line, with columns named by paths as on a topic."""
 
 from collections.abc import Iterator, Sequence
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 from streams import payloads
@@ -15,7 +15,8 @@ DOCUMENTS_SAMPLED = 2000
 def read_json_lines(blocks: Iterator[str]) -> Table:
     chunks = _chunks(blocks)
     first = next(chunks)
-    sample = map(first.document, range(min(len(first.lines), DOCUMENTS_SAMPLED)))
+    objects = (i for i in range(len(first.lines)) if first.text(i).lstrip().startswith("{"))
+    sample = map(first.document, islice(objects, DOCUMENTS_SAMPLED))
     columns = dict.fromkeys(chain.from_iterable(map(paths_in, sample)))
     return Table(list(columns), chain([first], chunks), nested=True)
 

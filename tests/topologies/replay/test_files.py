@@ -110,6 +110,20 @@ def test_each_value_column_has_a_monitor(read):
     }
 
 
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("host,value\na,4\nb,5\n", {"value": [("a", 2, 4), ("b", 3, 5)]}),
+        ("id,value\n1,4\n2,5\n", {"value": [("series", 2, 4), ("series", 3, 5)]}),
+        ("Report\nvalue\n4\n", {"value": [("series", 3, 4)]}),
+        ("time,value\n10:00,4\n", {"value": [("series", 2, 4)]}),
+        ('{"load": 4}\n[1]\n', {"load": [("series", 1, 4)]}),
+    ],
+)
+def test_a_file_with_no_dates_is_taken_line_by_line(read, content, expected):
+    assert read(content) == (expected, [])
+
+
 def test_flags_override_the_config(read):
     monitor = {"name": "m", "topic": "elsewhere", "value": "a", "time": "t"}
     observations, _ = read("t,u,a,B\n1,2,3,4\n", monitor, values=["b"], time="U")
