@@ -8,27 +8,43 @@ import orjson
 from benchmarks.contenders.job import Job
 from benchmarks.rig import PARTITIONS, Measurement, Rig, python
 from benchmarks.tables import median_of, show
+from benchmarks.throughput import LARGE
 from streams.kafka.writer import Writer
 
-RECORDS, KEYS = 5_000_000, 1_000_000
+MILLION = 1_000_000
+# Detector, records, keys, and whether the keys are skewed.
+FLEETS = [
+    ("cusum", 3 * MILLION, MILLION, False),
+    ("auto", 3 * MILLION, MILLION, False),
+    ("auto", 3 * MILLION, MILLION, True),
+    ("cusum", LARGE, 100_000, False),
+    ("auto", LARGE, 100_000, False),
+]
 FAUST_ROWS = 100_000
 
 
 def benchmark(rig: Rig, repeats: int) -> None:
     rows, restorable = [], {}
-    for kind, skewed in [("cusum", False), ("auto", False), ("auto", True)]:
-        backlog = rig.backlog(RECORDS, KEYS, skewed)
-        with rig.running(python("ours", "run", kind), backlog.topic, RECORDS) as run:
+    for kind, records, keys, skewed in FLEETS:
+        topic = rig.backlog(records, keys, skewed).topic
+        with rig.running(python("ours", "run", kind), topic, records) as run:
             measured, local = run.measure(), _bytes_in(Path(run.job.folder, "state"))
-        changelog = f"{run.job.name}-{backlog.topic}-changelog"
+        changelog = f"{run.job.name}-{topic}-changelog"
         logged = sum(map(_bytes_in, rig.data.glob(f"{changelog}-*")))
-        name = f"{kind}, {'skewed' if skewed else 'uniform'}"
+        fleet = f"{keys:,} {'skewed' if skewed else 'uniform'}", records // keys
         rows.append(
-            (name, measured.per_cpu_second, measured.peak_mb, local / KEYS, logged / RECORDS)
+            (
+                kind,
+                *fleet,
+                measured.per_cpu_second,
+                measured.peak_mb,
+                local / keys,
+                logged / records,
+            )
         )
-        restorable[kind] = run.job, _offsets(rig, changelog)
+        restorable.setdefault(kind, (run.job, _offsets(rig, changelog)))
     header = ["Per CPU-second", "Peak MB", "Disk bytes a key", "Changelog bytes a record"]
-    show("A million keys, five records each", ["Detector and keys", *header], rows)
+    show("Large fleets", ["Detector", "Keys", "Records a key", *header], rows)
 
     ours = median_of(_restore_ours(rig, *restorable["cusum"]) for _ in range(repeats))
     stock = _restore_stock(rig)

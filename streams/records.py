@@ -60,7 +60,7 @@ class Observations:
     """What some of the skipped records hold instead."""
 
 
-Reason = Literal["bad_key", "bad_json", "binary", "too_large", "bad_value", "bad_time"]
+Reason = Literal["bad_key", "bad_json", "binary", "too_large", "bad_value", "bad_time", "bad_row"]
 
 
 @dataclass(frozen=True)

@@ -53,9 +53,7 @@ class Tally:
                     monitor,
                     f'monitor "{monitor.name}": no record has the field '
                     f"{' with '.join(map(quoted, monitor.value))}. "
-                    + (
-                        f"Set value to one of the fields seen: {seen}." if seen else "None has any."
-                    ),
+                    + (f"Set value to one of the fields seen: {seen}." if seen else "Check value."),
                 )
 
     def missing_times(self, monitors: Sequence[Monitor]) -> Iterator[tuple[Monitor, str]]:

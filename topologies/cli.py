@@ -1,10 +1,10 @@
 """The `cusumer` command. Commands import their machinery when run, so that --help is instant."""
 
+import io
 import logging
 import os
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -49,8 +49,7 @@ def cusumer(
 
 
 for _name in COMMANDS:
-    if find_spec(f"topologies.commands.{_name}"):
-        app.command(_name)(getattr(import_module(f"topologies.commands.{_name}"), _name))
+    app.command(_name)(getattr(import_module(f"topologies.commands.{_name}"), _name))
 
 
 def main() -> None:
@@ -58,6 +57,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Its complaints reach the user as our own errors, once and with a remedy.
     logging.getLogger("librdkafka").setLevel(logging.CRITICAL + 1)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # Events are JSON, whatever the locale.
     try:
         app(prog_name="cusumer")
     except CusumerError as error:

@@ -101,11 +101,11 @@ def _row(result: Result) -> list[str]:
 
 
 def _recommendation(results: Sequence[Result]) -> str:
-    """Of those whose worst case is about the best, the one with the least state."""
+    """Of those whose worst case is about the best, the cheapest in time and memory."""
     near_best = [
         result for result in results if not result.worst > NEARLY_AS_GOOD * results[0].worst
     ]
-    pick = min(near_best, key=lambda result: result.bytes_a_key)
+    pick = min(near_best, key=lambda result: result.bytes_a_key * result.nanoseconds)
     return (
         f"Recommended for these shifts: {pick.name}, never over {pick.worst:.1f} times the "
         f"oracle's delay, at {pick.bytes_a_key:,} bytes a key. That is on independent data of a "
@@ -128,7 +128,7 @@ def _plot(results: Sequence[Result], arl: float, shifts: Sequence[float], path: 
         point = {"x": [result.nanoseconds], "y": [result.worst], "showlegend": False}
         chart.add_scatter(row=1, col=2, **point, **label, **style)
     chart.update_xaxes(type="log", title="Shift, in standard deviations", tickvals=shifts, col=1)
-    chart.update_xaxes(type="log", title="Nanoseconds an observation", col=2)
+    chart.update_xaxes(type="log", title="Nanoseconds an observation", dtick=1, col=2)
     chart.update_yaxes(type="log", tickvals=[1, 1.5, 2, 3, 5, 10, 20, 50])
     chart.update_layout(title=f"Detectors at ARL {figure(arl)}", template="plotly_white")
     chart.write_html(path, include_plotlyjs=True, config={"displaylogo": False})

@@ -122,7 +122,7 @@ class WorkerSettings(Table):
     host: Text = "127.0.0.1"
     port: Annotated[int, Field(ge=0, le=65535)] | None = None
     start: Literal["earliest", "latest"] = "earliest"
-    cache_mb: Annotated[float, Field(gt=0)] = 192
+    cache_mb: Annotated[float, Field(gt=0)] = 128
     checkpoint_interval: Seconds = 10.0
     session_timeout: Seconds = 10.0
     standbys: Annotated[int, Field(ge=0, le=8)] = 0

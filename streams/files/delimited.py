@@ -142,12 +142,12 @@ class _Splitter:
             text = "\n".join(lines[i : i + span])
             if row is None:
                 detail = "A quote is not closed where its cell ends. Close it, or remove it."
-                faults.append(Fault(number + i, "bad_value", detail, text))
+                faults.append(Fault(number + i, "bad_row", detail, text))
             elif not "".join(row).strip():
                 pass
             elif len(row) < self._named or "".join(row[self._width :]).strip():
                 detail = f"The row has {len(row)} cells, and the header has {self._named}."
-                faults.append(Fault(number + i, "bad_value", detail, text))
+                faults.append(Fault(number + i, "bad_row", detail, text))
             else:
                 numbers.append(number + i)
                 texts.append(text)

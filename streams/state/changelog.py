@@ -43,7 +43,7 @@ class ChangelogWriter:
                 "transactional.id": self._id,
                 "transaction.timeout.ms": TRANSACTION_SECONDS * 1000,
                 "delivery.report.only.error": False,
-                "queue.buffering.max.kbytes": 32 << 10,
+                "queue.buffering.max.kbytes": 16 << 10,
                 "retry.backoff.ms": 20,
                 "error_cb": self._on_error,
             }

@@ -12,6 +12,7 @@ import rocksdict
 
 from streams.errors import CusumerError, RunError
 
+WRITE_BUFFER_BYTES = 4 << 20
 _BOOKMARK_KEY = b"\0bookmark"
 
 
@@ -49,7 +50,7 @@ def open_database(path: Path) -> rocksdict.Rdict:
     options.set_block_based_table_factory(blocks)
     options.set_compression_type(rocksdict.DBCompressionType.lz4())
     options.set_compaction_style(rocksdict.DBCompactionStyle.universal())
-    options.set_write_buffer_size(8 << 20)
+    options.set_write_buffer_size(WRITE_BUFFER_BYTES)
     options.set_max_write_buffer_number(2)
     options.set_max_open_files(64)
     options.set_keep_log_file_num(2)
@@ -90,8 +91,12 @@ class Table:
             else:
                 batch.delete(key)
         put(_BOOKMARK_KEY, orjson.dumps(list(bookmark)))
+        is_large = batch.size_in_bytes() > WRITE_BUFFER_BYTES / 2
         with on_disk(self.path):
             self._database.write(batch)
+            if is_large:
+                # RocksDB would hold it in memory until the next write, for every partition.
+                self._database.flush(wait=False)
 
     def scan(self, prefix: bytes, at_once: int = 1000) -> Iterator[list[tuple[bytes, bytes]]]:
         """The entries under a prefix, a few at a time."""

@@ -1,7 +1,6 @@
 """A worker from start to exit."""
 
 import asyncio
-import gc
 import logging
 import os
 import signal
@@ -17,6 +16,7 @@ from streams.live.topics import Topics
 from streams.live.worker import Worker
 from streams.monitor import Monitor
 from streams.tally import Tally
+from topologies import memory
 from topologies.config import Config
 from topologies.live import logs, state_folder
 from topologies.live.probes import Probes
@@ -28,6 +28,7 @@ ADVICE_SECONDS = 2.0
 
 
 def run_worker(config: Config) -> NoReturn:
+    memory.share_one_heap()
     settings = config.settings.worker
     logs.configure(settings.log_format, settings.log_level)
     loop = asyncio.new_event_loop()
@@ -64,9 +65,7 @@ async def _run(config: Config) -> None:
     probes.watch(worker)
     for number in STOP_SIGNALS:
         loop.add_signal_handler(number, worker.stop)
-    # Batches make and drop objects by the million, none of them in cycles.
-    gc.freeze()
-    gc.set_threshold(200_000, 20, 20)
+    memory.collect_seldom()
     advice = asyncio.create_task(_advise(worker.holdings.tally, monitors))
     try:
         await worker.run()

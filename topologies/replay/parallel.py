@@ -1,6 +1,5 @@
 """A replay shared among processes, each with partitions of its own."""
 
-import gc
 import multiprocessing
 import signal
 from collections.abc import Callable, Generator, Sequence
@@ -12,6 +11,7 @@ from streams.engine import Output
 from streams.errors import CusumerError, RunError
 from streams.monitor import Monitor
 from streams.replay import Replay
+from topologies import memory
 from topologies.replay.history import History
 
 
@@ -19,9 +19,7 @@ def replay_of(history: History, *, snapshots: bool) -> Replay:
     monitors: Sequence[Monitor] = history.monitors
     if not snapshots:
         monitors = [replace(monitor, snapshot_every=0) for monitor in monitors]
-    # Batches make and drop objects by the million, none of them in cycles.
-    gc.freeze()
-    gc.set_threshold(100_000, 50, 50)
+    memory.collect_seldom()
     return Replay(monitors)
 
 

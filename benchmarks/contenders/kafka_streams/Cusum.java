@@ -72,7 +72,7 @@ public class Cusum extends ContextualProcessor<String, byte[], String, byte[]> {
     settings.put("default.key.serde", Serdes.StringSerde.class);
     settings.put("default.value.serde", Serdes.ByteArraySerde.class);
     settings.put("commit.interval.ms", 10_000);
-    settings.put("statestore.cache.max.bytes", 192 << 20);
+    settings.put("statestore.cache.max.bytes", 128 << 20);
     settings.put("producer.compression.type", "lz4");
     settings.put("enable.metrics.push", false);
 
