@@ -56,15 +56,15 @@ def look_back(cluster: Cluster, monitor: Monitor, alarm: Alarm) -> Lookback:
     length = alarm.n - alarm.change.n + 1
     wanted = alarm.n if alarm.n <= WHOLE_HISTORY else min(alarm.n, length + BEFORE_CHANGE)
     with closing(Reader(cluster.connection, "cusumer-ui")) as reader:
-        search = _Search(reader, monitor, alarm)
+        search = _Search(cluster, reader, monitor, alarm)
         before = search.outward(range(offset, first - 1, -1), wanted, share=0.8)
-        read_back = search.records
+        at_start = search.overtaken or offset - search.records < first
         if not len(before) or not _raised(before[-1], alarm):
-            raise gone if search.records else _too_slow()
+            raise gone if search.records or at_start else _too_slow()
         after = search.outward(range(offset + 1, end), AFTER_ALARM, share=1.0)
     series = np.concatenate([before, after])
     series["n"] = np.arange(len(series)) + alarm.n - len(before) + 1
-    short: Limit = "retention" if offset - read_back < first else "bounds"
+    short: Limit = "retention" if at_start else "bounds"
     return Lookback(series, search.records, short if len(before) < wanted else None)
 
 
@@ -78,12 +78,14 @@ def _too_slow() -> RunError:
 
 
 class _Search:
-    def __init__(self, reader: Reader, monitor: Monitor, alarm: Alarm) -> None:
-        self._reader, self._monitor = reader, monitor
+    def __init__(self, cluster: Cluster, reader: Reader, monitor: Monitor, alarm: Alarm) -> None:
+        self._cluster, self._reader, self._monitor = cluster, reader, monitor
         self._source, self._key = alarm.source.source, alarm.key.encode()
         self._layout = series_type(monitor.detector.dimension)
         self._began = time.monotonic()
         self.records = 0
+        self.overtaken = False
+        """Whether retention deleted records just as they were to be read."""
 
     def outward(self, offsets: range, wanted: int, share: float) -> Series:
         """The nearest observations along `offsets`, until this share of the bounds is spent."""
@@ -105,12 +107,18 @@ class _Search:
         return found[:: offsets.step]
 
     def _read(self, span: range, deadline: float) -> Series | None:
-        """None if time ran out, since part of a span would leave a hole in the series."""
+        """All or nothing, since part of a span would leave a hole in the series."""
         pieces = []
-        for batch in self._reader.read({self._source: span}, FIRST_STRIDE):
-            if time.monotonic() > deadline:
-                return None
-            pieces.append(self._observations(batch))
+        try:
+            for batch in self._reader.read({self._source: span}, FIRST_STRIDE):
+                if time.monotonic() > deadline:
+                    return None
+                pieces.append(self._observations(batch))
+        except RunError:
+            self.overtaken = self._cluster.first_offsets([self._source])[self._source] > span.start
+            if not self.overtaken:
+                raise
+            return None
         self.records += len(span)
         return np.concatenate(pieces)
 

@@ -12,6 +12,7 @@ from confluent_kafka.admin import AdminClient
 from playwright.sync_api import expect
 
 from streams.errors import InputError
+from streams.kafka.reader import Reader
 from streams.kafka.writer import Writer
 from streams.replay import Replay
 from tests.brokers import start_broker
@@ -50,6 +51,11 @@ class Site(Deployment):
             for event in events:
                 writer.send(topic, event["key"].encode(), json.dumps(event).encode())
             writer.flush()
+
+    def delete_before(self, offset):
+        admin = AdminClient(self.broker.connection.for_librdkafka())
+        (deleted,) = admin.delete_records([TopicPartition(self.topic, 0, offset)]).values()
+        deleted.result()
 
     def serving(self):
         return serving(load(self.path))
@@ -162,22 +168,30 @@ def test_a_config_that_differs_from_the_workers_is_not_passed_off_as_theirs(site
 
 @pytest.mark.apache_kafka
 def test_it_says_when_some_records_are_gone_and_when_all_are(browser, site):
-    admin = AdminClient(site.broker.connection.for_librdkafka())
-
-    def delete_before(offset):
-        (deleted,) = admin.delete_records([TopicPartition(site.topic, 0, offset)]).values()
-        deleted.result()
-
     site.record("pump", STEP)
     site.publish()
-    delete_before(52)
+    site.delete_before(52)
     with site.serving() as url, opened(browser, url, refusals=True) as page:
         expect(page.locator("#evidence")).to_contain_text(
             "no earlier records, so the chart begins at observation 53, after the change at 51."
         )
-        delete_before(55)
+        site.delete_before(55)
         page.locator("#alarms tbody tr").click()
         expect(page.locator("#evidence")).to_contain_text("records behind this alarm are gone")
+
+
+@pytest.mark.apache_kafka
+def test_records_deleted_during_the_read_only_shorten_the_evidence(site, monkeypatch):
+    def delete_then_read(*arguments):
+        site.delete_before(10)
+        return Reader(*arguments)
+
+    site.record("pump", [0] * 3000 + STEP)
+    site.publish()
+    monkeypatch.setattr(lookback, "Reader", delete_then_read)
+    status, answer = site.evidence()
+    assert (status, answer["recomputed"]) == (200, True)
+    assert "no earlier records" in answer["notes"][-1]
 
 
 def test_another_record_at_the_alarms_offset_is_not_drawn_as_its_evidence(site):
