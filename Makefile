@@ -24,7 +24,7 @@ test: lint
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 soak: install
-	$(BIN)/pytest -m soak --capture no tests/kafka/test_soak.py
+	$(BIN)/pytest -m soak --capture no
 
 bench: install
 	$(BIN)/python -m benchmarks $(BENCH)

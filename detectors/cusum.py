@@ -8,7 +8,7 @@ from detectors.analysis.recursions import cusum_run_length
 from detectors.analysis.renewal import cusum_arl
 from detectors.compiler import kernel
 from detectors.laws import Law
-from detectors.parameters import ParameterError
+from detectors.parameters import ParameterError, check_number
 from detectors.pointers import part
 from detectors.stage import Change, Observation, Row, Stage
 from detectors.tuned import HEAD_START, SHIFTS, Tuned, increment
@@ -31,6 +31,10 @@ class Cusum(Tuned):
 
     kind = "cusum"
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("head_start", self.head_start, 0, 30)
+
     def stages(self, threshold: float) -> list[Stage]:
         if self.head_start >= threshold:
             raise ParameterError(f"head_start must be below the threshold, {threshold:g}.")
@@ -50,7 +54,7 @@ class Cusum(Tuned):
         if threshold <= self.head_start:
             return 1.0
         size = self.sizes[0]
-        if true_shift == 0 and threshold > RENEWAL_FROM + self.head_start and size <= 2:
+        if true_shift == 0 and threshold > self.head_start + RENEWAL_FROM * max(size - 1, 1):
             return cusum_arl(min(threshold, 600), size) / len(self.shifts)
         toward = cusum_run_length(threshold, size, true_shift, self.head_start)
         if self.side != "both":

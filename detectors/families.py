@@ -17,6 +17,8 @@ MAX_SHIFT = 100.0
 SHARE_OF_ROOM = 0.9
 # Keeps logarithms finite where a mean estimated from few points touches zero.
 SMALLEST_MEAN = 1e-300
+# Rounding makes exact zeros, which must not count as proof of a fall.
+SMALLEST_GAMMA_RATIO = 1e-9
 
 
 @kernel
@@ -28,7 +30,7 @@ def divergence(family: float, shape: float, mean: float, null_mean: float) -> fl
         return _x_log_ratio(mean, mean, null_mean) - mean + null_mean
     if family == BERNOULLI:
         return _x_log_ratio(mean, mean, null_mean) + _x_log_ratio(1 - mean, 1 - mean, 1 - null_mean)
-    ratio = max(mean / max(null_mean, SMALLEST_MEAN), SMALLEST_MEAN)
+    ratio = max(mean / max(null_mean, SMALLEST_MEAN), SMALLEST_GAMMA_RATIO)
     return shape * (ratio - 1 - math.log(ratio))
 
 

@@ -8,7 +8,7 @@ M_MMAP_THRESHOLD, M_ARENA_MAX = -3, -8
 
 
 def share_one_heap() -> None:
-    """glibc gives threads heaps of their own, and each would keep its checkpoint's peak for good."""
+    """glibc gives threads heaps of their own, and each would keep its peak for good."""
     with suppress(AttributeError, OSError):
         libc = ctypes.CDLL(None)
         libc.mallopt(M_ARENA_MAX, 1)

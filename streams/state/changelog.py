@@ -26,7 +26,7 @@ FENCED = {
 }
 
 
-class FencedError(Exception):
+class FencedError(RunError):
     """This writer no longer holds the partition."""
 
 
@@ -89,7 +89,9 @@ class ChangelogWriter:
         except KafkaException as failure:
             error = self._root_cause(failure.args[0])
             if self._fenced or error.code() in FENCED:
-                raise FencedError from None
+                raise FencedError(
+                    f"Another worker has claimed {self.changelog}. Start this one again."
+                ) from None
             raise RunError(
                 f"Cannot write the changelog {self.changelog}: {error.str()}. Check the cluster, "
                 f'that it supports transactions, and that this user may use the id "{self._id}".'
