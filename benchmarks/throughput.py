@@ -8,8 +8,8 @@ from benchmarks.rig import Measurement, Rig, in_brief, python
 from benchmarks.tables import median_of, show
 
 OURS = "cusumer, live CUSUM"
-# Backlogs are sized so that each contender runs for about ten seconds or more.
-LARGE, MEDIUM, SMALL = 6_000_000, 800_000, 25_000
+# Backlogs are sized so that each contender runs for several seconds.
+LARGE, MEDIUM, SMALL = 4_000_000, 500_000, 16_000
 
 
 class Contender(NamedTuple):

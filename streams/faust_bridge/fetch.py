@@ -52,6 +52,8 @@ class Fetch:
 def committed_records(source: Source, fetched: Any) -> Fetch:
     """From aiokafka's PartitionRecords, less transaction markers and what was aborted."""
     start = end = fetched.next_fetch_offset
+    # Unused, its generator forms a cycle that would hold the bytes until a garbage collection.
+    fetched._records_iterator = None
     kept, aborting = [], fetched._aborted_producers
     while fetched._records.has_next():
         packed = fetched._records.next_batch()

@@ -5,6 +5,7 @@ An override of a method that has moved would be ignored in silence, so an upgrad
 
 import inspect
 import re
+import weakref
 
 import faust
 import pytest
@@ -31,7 +32,7 @@ PRIVATE_NAMES = {
     GroupCoordinator: "request_rejoin check_errors fetch_committed_offsets",
     Fetcher: "_records _subscriptions _create_fetch_waiter _notify _wait_consume_future",
     FetchResult: "_partition_records _assignment check_assignment",
-    PartitionRecords: "_records _aborted_producers _consume_aborted_up_to next_fetch_offset",
+    PartitionRecords: "_records _records_iterator _aborted_producers _consume_aborted_up_to",
 }
 
 
@@ -62,3 +63,12 @@ def test_a_fetch_is_unpacked_from_mid_batch_in_bounded_pieces_that_leave_no_gap(
         (2, 5, [2, 3, 4], [b"2", b"3", b"4"]),
         (5, 10, [8, 9], [b"8", b"9"]),
     ]
+
+
+def test_a_fetch_is_freed_without_waiting_for_the_garbage_collector():
+    fetched = PartitionRecords(("t", 0), MemoryRecords(packed(0, 5)), None, 0, None, None, True, 1)
+    fetch.committed_records(Source("t", 0), fetched)
+    watch = weakref.ref(fetched)
+    del fetched
+
+    assert watch() is None
