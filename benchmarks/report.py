@@ -35,7 +35,10 @@ def records(monitors: list[Monitor], keys: int, readings: int) -> Iterator[tuple
         names = [b"device-%d" % device for device in devices.tolist()]
         payloads = [b'{"value":%.4f}' % value for value in values.tolist()]
         columns = names, payloads, offsets, 60_000 * minutes
-        yield decode(Batch(Source("fleet", 0), start, start + len(names), *columns), monitors), start
+        yield (
+            decode(Batch(Source("fleet", 0), start, start + len(names), *columns), monitors),
+            start,
+        )
 
 
 def measure(keys: int, readings: int, kind: str, report: Path | None) -> tuple[float, float]:

@@ -32,10 +32,13 @@ class UnhurriedAssignor(PartitionAssignor):
         return super().assign(cluster, member_metadata)
 
 
+class ConsumerOnly(BootStrategy):
+    enable_kafka_producer = False
+    enable_web = False
+
+
 class App(faust.App):
-    class BootStrategy(BootStrategy):
-        enable_kafka_producer = False
-        enable_web = False
+    BootStrategy = ConsumerOnly
 
     def __init__(self, options: Options, cluster: Cluster) -> None:
         session_ms = round(options.session_timeout * 1000)
