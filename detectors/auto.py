@@ -11,11 +11,12 @@ from detectors.compiler import kernel
 from detectors.detector import Detector
 from detectors.glr import gaussian_law
 from detectors.laws import Law
-from detectors.parameters import ParameterError
+from detectors.parameters import ParameterError, check_number
 from detectors.pointers import part
 from detectors.preparation import Period, robust
 from detectors.stage import (
     DOWN,
+    LARGEST,
     SIGN,
     SIGNS,
     UP,
@@ -34,7 +35,7 @@ RAISE, RAISE_HALF_LIFE = 2.0, 5000
 SMOOTHING, RANGE_LAG = 1 / 20, 1 / 50
 TAIL_ALLOWANCE = 0.3
 
-THRESHOLD, SIDE, SPIKES, RAISE_KEPT = range(4)
+THRESHOLD, SIDE, SPIKES, RAISE_KEPT, IS_GIVEN = range(5)
 SEEN, RAISED, EXCESS_KURTOSIS, LEVEL, LEVELS = range(5)
 FAMILIAR = LEVELS + envelope.SIZE
 EXCURSION = FAMILIAR + envelope.SIZE
@@ -48,6 +49,7 @@ class Auto(Detector):
 
     A lasting shift is an alarm of type "change". An isolated extreme is one of type "spike",
     unless `spikes` is off. With `period`, such as "1d", it learns and removes that cycle.
+    With `mean` and `sd`, a key starts from that baseline, and then learns like any other.
 
     >>> values = np.random.default_rng(0).normal([20] * 300 + [29] * 100)
     >>> [(alarm.type, alarm.change_n) for alarm in Auto().run(values).alarms]
@@ -58,15 +60,28 @@ class Auto(Detector):
 
     period: Period = None
     spikes: bool = True
+    mean: float | None = None
+    sd: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         preparation.seconds_of(self.period)
         if not isinstance(self.spikes, bool | np.bool_):
             raise ParameterError(f"spikes must be true or false, not {self.spikes!r}.")
+        if self._baseline:
+            check_number("mean", self.mean, -LARGEST, LARGEST)
+            check_number("sd", self.sd, 0, 1e50, open=True)
+            if self.period is not None:
+                raise ParameterError("period learns the baseline. Leave out mean and sd.")
+        elif (self.mean, self.sd) != (None, None):
+            raise ParameterError("mean and sd go together. Give both, or neither to learn them.")
+
+    @property
+    def _baseline(self) -> tuple[float, ...]:
+        return () if self.mean is None or self.sd is None else (self.mean, self.sd)
 
     def meaning(self) -> dict[str, Any]:
-        """Both sides and both types are always tracked, so muting them changes no state."""
+        """Muting a side or a type changes no state, and a baseline bears on new keys alone."""
         return {"kind": self.kind, "period": preparation.seconds_of(self.period)}
 
     @property
@@ -76,9 +91,10 @@ class Auto(Detector):
     def stages(self, threshold: float) -> list[Stage]:
         # A raise that outlasted a small ARL would distort it.
         half_life = min(RAISE_HALF_LIFE, math.exp(gaussian_law(2).log_arl(threshold)) / 5)
-        params = (threshold, SIGN[self.side], self.spikes, 0.5 ** (1 / half_life))
+        kept, given = 0.5 ** (1 / half_life), self._baseline
+        params = (threshold, SIGN[self.side], self.spikes, kept, bool(given))
         return [
-            *preparation.stages(self.period),
+            *([robust.stage(given)] if given else preparation.stages(self.period)),
             Stage(step, conclude, params, HULLS + 2 * HULL_SIZE),
         ]
 
@@ -90,14 +106,16 @@ class Auto(Detector):
     def delay(self, threshold: float) -> float:
         return Detector.delay(Auto(side=self.side), threshold)
 
+    def sample(self, rng: np.random.Generator, count: int, shift: float = 0.0) -> Row:
+        return (self.mean or 0.0) + (self.sd or 1.0) * super().sample(rng, count, shift)
+
 
 @kernel
 def step(params: Row, state: Row, observation: Observation) -> float:
     threshold, wild = params[THRESHOLD], part(state, EXCURSION, excursion.SIZE)
     state[SEEN] += 1
     if state[SEEN] == 1:
-        excursion.begin(wild, observation)
-        state[LEVEL : FAMILIAR + envelope.SIZE] = observation.mean
+        _begin(params, state, observation)
     if state[SEEN] > WATCH_AFTER:
         excursion.follow(wild, observation, threshold)
     observation.value = excursion.absorb(wild, observation)
@@ -139,6 +157,16 @@ def conclude(params: Row, state: Row, observation: Observation, change: Change) 
         )
         wild[: excursion.USUAL] = 0
         state[COUNT:] = 0
+
+
+@kernel
+def _begin(params: Row, state: Row, observation: Observation) -> None:
+    excursion.begin(state[EXCURSION:], observation)
+    state[LEVEL : FAMILIAR + envelope.SIZE] = observation.mean
+    if params[IS_GIVEN]:
+        state[SEEN], state[COUNT] = robust.ASSUMED - robust.WARMUP, robust.ASSUMED
+        for sign in (UP, DOWN):
+            hull.begin_level(_hull(state, sign), state[COUNT], observation.mean, observation.time)
 
 
 @kernel

@@ -44,6 +44,13 @@ def push(hull: Row, sign: float, x: float, null_mean: float, observation: Observ
 
 
 @kernel
+def begin_level(hull: Row, length: float, value: float, time: float) -> None:
+    """Start an empty hull with a stretch of scores of zero."""
+    _write(hull, _at(0), length, 0.0, length * value, time)
+    hull[SEGMENTS] = 1
+
+
+@kernel
 def best_known(hull: Row, family: float, shape: float, null_mean: float) -> tuple[float, int]:
     """The largest log ratio against a known mean, and the segment at which that change begins."""
     best, where, length, total = 0.0, -1, 0.0, 0.0

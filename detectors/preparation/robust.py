@@ -1,6 +1,7 @@
 """Learns a key's level, autocorrelation and scale, in ways that one wild value cannot upset."""
 
 import math
+from collections.abc import Sequence
 
 from detectors.baseline import student_to_normal
 from detectors.compiler import kernel
@@ -14,13 +15,17 @@ MEMORY = 1000.0
 LIMIT = 4.0
 """No value counts for more than this many standard deviations."""
 MAX_CORRELATION = 0.95
+ASSUMED = 100
+"""How many observations a given baseline stands for."""
 
+GIVEN_MEAN, GIVEN_SD = range(2)
 SEEN, COUNT, MEAN, STRAYS, LAST, LAST_DEVIATION, GRAIN = range(7)
 VARIANCE, COVARIANCE, RESIDUAL_VARIANCE, FIRST_SEED = range(7, 11)
 
 
-def stage() -> Stage:
-    return Stage(step, conclude, size=FIRST_SEED + SEEDS)
+def stage(baseline: Sequence[float] = ()) -> Stage:
+    """`baseline` is a mean and an sd to start from, in place of a warm-up."""
+    return Stage(step, conclude, baseline, FIRST_SEED + SEEDS)
 
 
 def limiter() -> Stage:
@@ -32,6 +37,10 @@ def limiter() -> Stage:
 def step(params: Row, state: Row, observation: Observation) -> float:
     """The error of an AR(1) forecast, over its scale."""
     x = observation.score
+    if state[SEEN] == 0 and len(params):
+        state[SEEN] = state[COUNT] = ASSUMED
+        state[MEAN], state[LAST] = params[GIVEN_MEAN], x
+        state[VARIANCE] = state[RESIDUAL_VARIANCE] = params[GIVEN_SD] ** 2
     state[SEEN] += 1
     _note_grain(state, x)
     if state[SEEN] <= SEEDS:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from detectors import Auto, Cusum, Glr
+from detectors import Auto, Cusum, Glr, ParameterError
 
 DAY = 86_400
 NOISES = {
@@ -110,6 +110,25 @@ def test_a_constant_key_that_moves_raises_one_change():
 
 def test_it_watches_from_the_thirty_first_observation():
     assert np.isnan(Auto().run(noise(40)).statistics).tolist() == [True] * 30 + [False] * 10
+
+
+def test_with_a_given_baseline_a_key_that_starts_away_from_it_is_one_change():
+    detector = Auto(mean=20, sd=1)
+    (alarm,) = detector.run(22 + noise()).alarms
+
+    assert (alarm.type, alarm.change_n) == ("change", 1)
+    assert alarm.n <= 30, "a key that learns its baseline is not yet watched"
+    assert (alarm.before, alarm.after) == (pytest.approx(20), pytest.approx(22, abs=0.5))
+    assert not detector.run(20 + noise()).alarms
+
+
+@pytest.mark.parametrize(
+    ("settings", "remedy"),
+    [({"mean": 1}, "Give both"), ({"mean": 1, "sd": 1, "period": "1d"}, "Leave out mean and sd")],
+)
+def test_a_baseline_that_cannot_be_used_is_refused(settings, remedy):
+    with pytest.raises(ParameterError, match=remedy):
+        Auto(**settings)
 
 
 def test_a_muted_drop_is_still_learned():

@@ -37,7 +37,7 @@ VARIANTS = {
 CASES = [(kind, family) for kind in PARAMETRIC for family in detector_class(kind).families]
 
 
-@pytest.fixture(params=[*kinds(), *(f"{kind} given" for kind in PARAMETRIC)])
+@pytest.fixture(params=[*kinds(), *(f"{kind} given" for kind in ["auto", *PARAMETRIC])])
 def detector(request):
     kind, _, given = request.param.partition(" ")
     return create({"kind": kind, **({"mean": 0, "sd": 1} if given else {})})
