@@ -175,11 +175,12 @@ class Deployment:
 
     def await_checkpointed(self, topic=None):
         sources = self.broker.cluster.require(topic or self.topic).sources
-        end = self.broker.cluster.end_offsets(sources)
 
         def caught_up():
             running = [worker for worker in self.workers if worker.process.poll() is None]
             assert running, "every worker has exited"
+            # Asked each time, as a transaction's marker is written after its producer has returned.
+            end = self.broker.cluster.end_offsets(sources, committed=False)
             return group.group_offsets(sources) == end
 
         with closing(reader.Reader(self.broker.connection, self.name)) as group:
