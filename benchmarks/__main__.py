@@ -1,6 +1,7 @@
 """python -m benchmarks [PART ...] [--repeats N]"""
 
 import argparse
+import logging
 
 from benchmarks import kernels, latency, scaling, state, throughput
 from benchmarks.rig import local_rig
@@ -13,6 +14,7 @@ parser.add_argument("--repeats", type=int, default=3)
 arguments = parser.parse_args()
 if unknown := set(arguments.parts) - PARTS.keys():
     parser.error(f"no part {unknown.pop()!r}; choose from {', '.join(PARTS)}")
+logging.getLogger("librdkafka").setLevel(logging.ERROR)
 with local_rig() as rig:
     for name in arguments.parts or PARTS:
         PARTS[name].benchmark(rig, arguments.repeats)

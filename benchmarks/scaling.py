@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import time
+import uuid
 from contextlib import ExitStack, closing
 from pathlib import Path
 from statistics import median
@@ -30,10 +31,10 @@ def benchmark(rig: Rig, repeats: int) -> None:
     topic = rig.backlog(LARGE, 1000).topic
     with TemporaryDirectory() as folder:
         config = write_config(Job(rig.brokers, topic, "unused", folder, 0, 0), "cusum")
-        replays = [_seconds(["replay", config, "--jobs", str(jobs)], 1) for jobs in (1, 2)]
-        workers = [_workers_seconds(rig, topic, count) for count in (1, 2)]
+        replays = [median(_replay_seconds(config, n) for _ in range(repeats)) for n in (1, 2)]
+        workers = [median(_workers_seconds(rig, topic, n) for _ in range(repeats)) for n in (1, 2)]
         show(
-            f"Seconds for {LARGE:,} records, from the command's start",
+            f"Seconds for {LARGE:,} records, once started",
             ["", "One", "Two", "Ratio"],
             [
                 (name, a, b, f"{a / b:.2f}x")
@@ -56,14 +57,27 @@ def _seconds(arguments: list, repeats: int) -> float:
     return median(once() for _ in range(repeats))
 
 
+def _replay_seconds(config: Path, jobs: int) -> float:
+    """From its first alarm."""
+    command = [*CUSUMER, "replay", config, "--jobs", str(jobs)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as replay:
+        replay.stdout.readline()
+        began = time.monotonic()
+        replay.stdout.read()
+    if replay.returncode:
+        raise SystemExit(f"{command} failed.")
+    return time.monotonic() - began
+
+
 def _workers_seconds(rig: Rig, topic: str, count: int) -> float:
-    sources, name = rig.cluster.require(topic).sources, f"{topic}-by-{count}"
-    end, began = rig.cluster.end_offsets(sources), time.monotonic()
+    """From the first batch, until the last is checkpointed."""
+    sources, name = rig.cluster.require(topic).sources, f"bench-{uuid.uuid4().hex[:8]}"
+    end, command = rig.cluster.end_offsets(sources), python("ours", "run", "cusum")
     with ExitStack() as stack:
-        for _ in range(count):
-            stack.enter_context(
-                rig.running(python("ours", "run", "cusum"), topic, 10**9, name=name)
-            )
+        starting = (rig.running(command, topic, 10**9, warmup=1, name=name) for _ in range(count))
+        first, *_ = map(stack.enter_context, starting)
+        first.next_mark()
+        began = time.monotonic()
         group = stack.enter_context(closing(Reader(rig.cluster.connection, name)))
         while group.group_offsets(sources) != end:
             if time.monotonic() - began > 600:
