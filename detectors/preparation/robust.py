@@ -51,7 +51,7 @@ def step(params: Row, state: Row, observation: Observation) -> float:
     variance = max(state[VARIANCE], floor)
     sd, residual_sd = math.sqrt(variance), math.sqrt(max(state[RESIDUAL_VARIANCE], floor))
     observation.mean, observation.sd = state[MEAN], sd
-    correlation = min(max(state[COVARIANCE] / variance, 0.0), MAX_CORRELATION) if sd else 0.0
+    correlation = clip(state[COVARIANCE] / variance, MAX_CORRELATION) if sd else 0.0
     deviation = x - state[MEAN]
     residual = deviation - correlation * state[LAST_DEVIATION]
     error_sd = residual_sd * math.sqrt(1 + (1 - correlation) ** 2 / state[COUNT])

@@ -7,6 +7,8 @@ from detectors import Auto, Cusum, Glr, ParameterError
 DAY = 86_400
 NOISES = {
     "AR(0.9)": lambda rng, n: lfilter([1], [1, -0.9], rng.normal(size=n)),
+    "AR(-0.9)": lambda rng, n: lfilter([1], [1, 0.9], rng.normal(size=n)),
+    "alternating": lambda rng, n: rng.normal(np.arange(n) % 2, 0.02),
     "Student-t(3)": lambda rng, n: rng.standard_t(3, n),
     "log-normal": lambda rng, n: rng.lognormal(size=n),
     "Poisson(0.1)": lambda rng, n: rng.poisson(0.1, n),
@@ -66,6 +68,14 @@ def test_a_step_of_one_sd_is_caught_soon():
     runs = [Auto().run(noise(seed=seed) + (np.arange(1500) >= 1000)) for seed in range(100)]
 
     assert np.median([run.alarms[0].n - 1000 for run in runs]) <= 35
+
+
+def test_a_step_shows_sooner_in_noise_that_cancels_itself():
+    """As when a counter is sampled unevenly, so that a high reading is followed by a low one."""
+    jitter = [np.diff(noise(1501, seed)) / 2**0.5 for seed in range(100)]
+    runs = [Auto().run(values + (np.arange(1500) >= 1000)) for values in jitter]
+
+    assert np.median([run.alarms[0].n - 1000 for run in runs]) <= 20
 
 
 @pytest.mark.parametrize("size", [3, 10, -100, 1e6])
