@@ -16,12 +16,15 @@ RATE, TICK, SECONDS, IDLE_SECONDS = 20_000, 0.01, 30, 15
 
 
 def benchmark(rig: Rig, repeats: int) -> None:
-    rows = [(f"{keys:,}", *_measure(rig, keys)) for keys in (1000, 100_000)]
-    header = ["Keys", "Median ms", "p99 ms", "Share of a core", "Idle share of a core"]
+    rows = []
+    for keys in (1000, 100_000):
+        runs = np.array([_measure(rig, keys) for _ in range(repeats)])
+        rows.append((f"{keys:,}", *np.median(runs, axis=0).tolist(), float(runs[:, 1].max())))
+    header = ["Keys", "Median ms", "p99 ms", "% of a core", "% when idle", "Worst run's p99 ms"]
     show(f"CUSUM at a steady {RATE:,} records a second, for {SECONDS} s", header, rows)
 
 
-def _measure(rig: Rig, keys: int) -> tuple[float, float, str, str]:
+def _measure(rig: Rig, keys: int) -> tuple[float, float, float, float]:
     topic, delays, done = rig.topic(), [], Event()
     writer = Writer(rig.cluster.connection, {"linger.ms": 5})
     with rig.running(python("ours", "run", "cusum"), topic, 10**9, warmup=1) as run:
@@ -43,7 +46,7 @@ def _measure(rig: Rig, keys: int) -> tuple[float, float, str, str]:
     if len(delays) != round(SECONDS / TICK):
         raise SystemExit(f"{len(delays)} alarms came, not one for each tick.")
     median, p99 = np.percentile(delays, [50, 99]).tolist()
-    return median, p99, f"{busy / SECONDS:.0%}", f"{idle / IDLE_SECONDS:.1%}"
+    return median, p99, 100 * busy / SECONDS, 100 * idle / IDLE_SECONDS
 
 
 def _send(writer: Writer, topic: str, keys: int) -> None:

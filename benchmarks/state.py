@@ -12,26 +12,27 @@ from benchmarks.throughput import LARGE
 from streams.kafka.writer import Writer
 
 MILLION = 1_000_000
-# Detector, records, keys, and whether the keys are skewed.
+# Detector, records, keys, whether the keys are skewed, and cache_mb.
 FLEETS = [
-    ("cusum", 3 * MILLION, MILLION, False),
-    ("auto", 3 * MILLION, MILLION, False),
-    ("auto", 3 * MILLION, MILLION, True),
-    ("cusum", LARGE, 100_000, False),
-    ("auto", LARGE, 100_000, False),
+    ("cusum", 3 * MILLION, MILLION, False, 128),
+    ("auto", 3 * MILLION, MILLION, False, 128),
+    ("auto", 3 * MILLION, MILLION, True, 128),
+    ("auto", 3 * MILLION, MILLION, False, 1200),
+    ("cusum", LARGE, 100_000, False, 128),
+    ("auto", LARGE, 100_000, False, 128),
 ]
 FAUST_ROWS = 100_000
 
 
 def benchmark(rig: Rig, repeats: int) -> None:
     rows, restorable = [], {}
-    for kind, records, keys, skewed in FLEETS:
-        topic = rig.backlog(records, keys, skewed).topic
-        with rig.running(python("ours", "run", kind), topic, records) as run:
+    for kind, records, keys, skewed, cache_mb in FLEETS:
+        topic, command = rig.backlog(records, keys, skewed).topic, python("ours", "run", kind)
+        with rig.running(command, topic, records, CUSUMER_CACHE_MB=str(cache_mb)) as run:
             measured, local = run.measure(), _bytes_in(Path(run.job.folder, "state"))
         changelog = f"{run.job.name}-{topic}-changelog"
         logged = sum(map(_bytes_in, rig.data.glob(f"{changelog}-*")))
-        fleet = f"{keys:,} {'skewed' if skewed else 'uniform'}", records // keys
+        fleet = f"{keys:,} {'skewed' if skewed else 'uniform'}", records // keys, cache_mb
         rows.append(
             (
                 kind,
@@ -44,7 +45,7 @@ def benchmark(rig: Rig, repeats: int) -> None:
         )
         restorable.setdefault(kind, (run.job, _offsets(rig, changelog)))
     header = ["Per CPU-second", "Peak MB", "Disk bytes a key", "Changelog bytes a record"]
-    show("Large fleets", ["Detector", "Keys", "Records a key", *header], rows)
+    show("Large fleets", ["Detector", "Keys", "Records a key", "cache_mb", *header], rows)
 
     ours = median_of(_restore_ours(rig, *restorable["cusum"]) for _ in range(repeats))
     stock = _restore_stock(rig)

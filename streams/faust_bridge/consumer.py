@@ -47,6 +47,7 @@ class Thread(driver.AIOKafkaConsumerThread):
     async def take(self, timeout: float) -> dict[TP, Fetch | Source]:
         """What has been fetched, by partition. A bare source is one whose offset does not exist."""
         fetcher = self._ensure_consumer()._fetcher
+        fetcher._notify(fetcher._wait_consume_future)
         with fetcher._subscriptions.fetch_context():
             if not fetcher._records:
                 waiter = fetcher._create_fetch_waiter()
@@ -58,7 +59,8 @@ class Thread(driver.AIOKafkaConsumerThread):
             partition, result = fetcher._records.popitem(last=False)
             if found := self._accept(partition, result):
                 taken[TP(*partition)] = found
-        fetcher._notify(fetcher._wait_consume_future)
+        if not self.caught_up:  # Otherwise, what is fetched ahead would only grow stale.
+            fetcher._notify(fetcher._wait_consume_future)
         return taken
 
     def _accept(self, partition: Any, result: Any) -> Fetch | Source | None:
