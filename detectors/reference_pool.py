@@ -50,9 +50,12 @@ def _load(path: Path) -> Row:
         return np.asarray(np.load(path))
     raw = path.read_bytes()
     text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    lines = [line for line in text.replace("\t", ",").splitlines() if line.strip(", ")]
+    delimiter = next((mark for mark in "\t;" if mark in text.strip()), ",")
+    lines = list(filter(None, (line.rstrip(f"{delimiter} \t") for line in text.splitlines())))
     has_header = bool(lines) and lines[0].lstrip('" ')[:1].isalpha()
-    return np.loadtxt(lines[has_header:], delimiter=",", quotechar='"', ndmin=2)
+    return np.loadtxt(
+        lines[has_header:], delimiter=delimiter, comments=None, quotechar='"', ndmin=2
+    )
 
 
 def fitted(points: Row) -> Row:

@@ -45,9 +45,12 @@ def test_a_change_of_spread_with_no_change_of_mean_is_caught():
     assert 650 < ScanB(dimension=3).run(values, threshold=10).alarms[0].n < 680
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_a_reference_is_known_by_its_content_in_any_form(tmp_path, encoding):
-    lines = ["a,b", *(f"{a!r},{b!r}" for a, b in POOL.tolist()), ""]
+@pytest.mark.parametrize(
+    ("encoding", "form"),
+    [("utf-8", "{},{}"), ("utf-8-sig", "{};{};"), ("utf-16", "{}\t{}")],
+)
+def test_a_reference_is_known_by_its_content_in_any_form(tmp_path, encoding, form):
+    lines = [*(form.format(*row) for row in ["ab", *POOL.tolist()]), ""]
     (tmp_path / "pool.csv").write_text("\r\n".join(lines), encoding)
     np.save(tmp_path / "pool.npy", POOL)
     forms = [POOL, tmp_path / "pool.csv", str(tmp_path / "pool.npy")]
@@ -61,3 +64,10 @@ def test_a_reference_is_known_by_its_content_in_any_form(tmp_path, encoding):
 def test_an_unfit_reference_is_refused(reference, clue):
     with pytest.raises(ParameterError, match=clue):
         ScanB(dimension=2, reference=reference)
+
+
+def test_a_spreadsheet_error_in_a_reference_is_not_taken_for_a_comment(tmp_path):
+    (tmp_path / "pool.csv").write_text("1\n2\n" * 30 + "#DIV/0!\n")
+
+    with pytest.raises(ParameterError, match="#DIV/0!"):
+        ScanB(reference=tmp_path / "pool.csv")
