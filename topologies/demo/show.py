@@ -29,7 +29,7 @@ def show(ui_port: int | None) -> None:
             url = stack.enter_context(serving(rig.config, "127.0.0.1", ui_port))
         rig.await_checkpoint()
         if ui_port is not None:
-            _print(f"The live page is at {url}; Ctrl-C ends the demo.")
+            _print(f"Until you press Ctrl-C, the live page is at {url}")
         _print(
             f"{len(fleet.keys)} pumps report their temperature. Some will shift by 1 to 3 times "
             "their noise;\nthe worker is told nothing about any of them.\n",

@@ -77,7 +77,7 @@ function statisticRange({ statistic, threshold }) {
 
 function evidenceLayout(evidence, x, height) {
   const { alarms, components, threshold, timed } = evidence;
-  const title = (text) => ({ text, standoff: 6 });
+  const title = (text) => ({ text, standoff: 14 });
   const panel = (1 - STATISTIC_SHARE) / components.length;
   const tall = { yref: "paper", y0: 0, y1: 1, layer: "below" };
   const marks = alarms.flatMap(({ began, at }) => [

@@ -31,7 +31,7 @@ async function plot(target, traces, layout) {
   const look = {
     font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: colour("muted") },
     hoverlabel: { bgcolor: colour("card"), bordercolor: colour("line"), font: { color: colour("ink") } },
-    margin: { l: 52, r: 8, t: 8, b: 36 },
+    margin: { l: 62, r: 8, t: 8, b: 36 },
     paper_bgcolor: "rgba(0,0,0,0)",
     plot_bgcolor: "rgba(0,0,0,0)",
     showlegend: false,
