@@ -86,8 +86,8 @@ class ChangelogWriter:
     def _attempt(self, action: Callable[[], None]) -> None:
         try:
             action()
-        except KafkaException as failure:
-            error = self._root_cause(failure.args[0])
+        except (KafkaException, SystemError) as failure:
+            error = self._root_cause(_error_of(failure))
             if self._fenced or error.code() in FENCED:
                 raise FencedError(
                     f"Another worker has claimed {self.changelog}. Start this one again."
@@ -103,7 +103,16 @@ class ChangelogWriter:
             if error.code() in (KafkaError._STATE, KafkaError._FATAL):
                 self._producer.poll(0)
                 self._producer.commit_transaction(0)
-        except KafkaException as failure:
-            cause: KafkaError = failure.args[0]
-            return cause
+        except (KafkaException, SystemError) as failure:
+            return _error_of(failure)
         return error
+
+
+def _error_of(failure: BaseException) -> KafkaError:
+    """The client wraps a fatal error in SystemError if a delivery report follows in one poll."""
+    if isinstance(failure, KafkaException):
+        error: KafkaError = failure.args[0]
+        return error
+    if failure.__cause__ is None:
+        raise failure
+    return _error_of(failure.__cause__)

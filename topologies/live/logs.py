@@ -31,7 +31,7 @@ def configure(log_format: str, log_level: str) -> None:
     """The client libraries narrate every retry, so they are heard only at the debug level."""
     handler = logging.StreamHandler()
     handler.setFormatter(Lines(as_json=log_format == "json"))
-    libraries = logging.INFO if log_level == "debug" else logging.CRITICAL
+    libraries = logging.INFO if log_level == "debug" else logging.CRITICAL + 1
     logging.basicConfig(handlers=[handler], level=libraries, force=True)
     for name in ("librdkafka", "streams.faust_bridge"):  # Faust logs under its subclasses' names.
         logging.getLogger(name).setLevel(libraries)
