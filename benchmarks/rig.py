@@ -80,7 +80,7 @@ class Rig:
         self._backlogs: dict[tuple[int, int, bool], Backlog] = {}
 
     def topic(self, name: str | None = None, **config: str) -> str:
-        return self.cluster.ensure(name or f"bench-{uuid.uuid4().hex[:8]}", PARTITIONS, config).name
+        return self.cluster.ensure(name or unique_name(), PARTITIONS, config).name
 
     def backlog(self, records: int, keys: int, skewed: bool = False) -> Backlog:
         if (shape := (records, keys, skewed)) not in self._backlogs:
@@ -120,7 +120,7 @@ class Rig:
         name: str | None = None,
         **environment: str,
     ) -> Iterator[Run]:
-        name = name or f"bench-{uuid.uuid4().hex[:8]}"
+        name = name or unique_name()
         self.topic(f"{name}-alarms")
         with TemporaryDirectory() as folder, Path(folder, "log").open("w") as log:
             job = Job(self.brokers, topic, name, folder, warmup or records // 4, records)
@@ -150,6 +150,10 @@ class Rig:
             if time.monotonic() > deadline:
                 raise SystemExit(f"{run.process.args}: {len(raised ^ expected)} alarms differ.")
             time.sleep(0.5)
+
+
+def unique_name() -> str:
+    return f"bench-{uuid.uuid4().hex[:8]}"
 
 
 def in_brief(alarms: Iterator[bytes | None] | Sequence[str]) -> Alarms:

@@ -3,7 +3,6 @@
 import subprocess
 import sys
 import time
-import uuid
 from contextlib import ExitStack, closing
 from pathlib import Path
 from statistics import median
@@ -11,7 +10,7 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.contenders.job import Job
 from benchmarks.contenders.ours import write_config
-from benchmarks.rig import Rig, python
+from benchmarks.rig import Rig, python, unique_name
 from benchmarks.tables import show
 from benchmarks.throughput import LARGE
 from streams.kafka.reader import Reader
@@ -71,12 +70,14 @@ def _replay_seconds(config: Path, jobs: int) -> float:
 
 def _workers_seconds(rig: Rig, topic: str, count: int) -> float:
     """From the first batch, until the last is checkpointed."""
-    sources, name = rig.cluster.require(topic).sources, f"bench-{uuid.uuid4().hex[:8]}"
+    sources, name = rig.cluster.require(topic).sources, unique_name()
     end, command = rig.cluster.end_offsets(sources), python("ours", "run", "cusum")
     with ExitStack() as stack:
-        starting = (rig.running(command, topic, 10**9, warmup=1, name=name) for _ in range(count))
-        first, *_ = map(stack.enter_context, starting)
-        first.next_mark()
+        workers = [
+            stack.enter_context(rig.running(command, topic, 10**9, warmup=1, name=name))
+            for _ in range(count)
+        ]
+        workers[0].next_mark()
         began = time.monotonic()
         group = stack.enter_context(closing(Reader(rig.cluster.connection, name)))
         while group.group_offsets(sources) != end:

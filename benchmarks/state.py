@@ -1,12 +1,11 @@
 """A million keys: memory, bytes stored, and restoring them."""
 
-import uuid
 from pathlib import Path
 
 import orjson
 
 from benchmarks.contenders.job import Job
-from benchmarks.rig import PARTITIONS, Measurement, Rig, python
+from benchmarks.rig import PARTITIONS, Measurement, Rig, python, unique_name
 from benchmarks.tables import median_of, show
 from benchmarks.throughput import LARGE
 from streams.kafka.writer import Writer
@@ -80,7 +79,7 @@ def _restore_ours(rig: Rig, job: Job, rows: int) -> Measurement:
 
 
 def _restore_stock(rig: Rig) -> Measurement:
-    name, writer = f"bench-{uuid.uuid4().hex[:8]}", Writer(rig.cluster.connection)
+    name, writer = unique_name(), Writer(rig.cluster.connection)
     changelog = rig.topic(f"{name}-state-changelog")
     for i in range(FAUST_ROWS):
         writer.send(
