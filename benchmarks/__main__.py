@@ -4,7 +4,7 @@ import argparse
 import logging
 
 from benchmarks import kernels, latency, scaling, state, throughput
-from benchmarks.rig import local_rig
+from benchmarks.harness import local_harness
 
 PARTS = {m.__name__.partition(".")[2]: m for m in (throughput, kernels, state, latency, scaling)}
 
@@ -15,6 +15,6 @@ arguments = parser.parse_args()
 if unknown := set(arguments.parts) - PARTS.keys():
     parser.error(f"no part {unknown.pop()!r}; choose from {', '.join(PARTS)}")
 logging.getLogger("librdkafka").setLevel(logging.ERROR)
-with local_rig() as rig:
+with local_harness() as harness:
     for name in arguments.parts or PARTS:
-        PARTS[name].benchmark(rig, arguments.repeats)
+        PARTS[name].benchmark(harness, arguments.repeats)

@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.tables import show
 from detectors import Detector, create, kinds
-from detectors.parametric import Parametric
+from detectors.bases.parametric import Parametric
 from detectors.registry import detector_class
 
 CHUNK = 500_000

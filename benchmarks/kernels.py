@@ -10,13 +10,13 @@ from statistics import median
 import numpy as np
 
 from benchmarks import peers
-from benchmarks.rig import ROOT, Rig, python
+from benchmarks.harness import ROOT, Harness, python
 from benchmarks.tables import show
 from detectors import Cusum, Detector, Glr, create
-from detectors.chain import scratch
-from streams import clock
-from streams.rows import DETECTOR
-from streams.update import Trace, update
+from detectors.runtime.chain import scratch
+from streams.engine import clock
+from streams.engine.rows import DETECTOR
+from streams.engine.update import Trace, update
 
 OBSERVATIONS, BATCH, KEYS = 500_000, 10_000, 1000
 RNG = np.random.default_rng(0)
@@ -49,7 +49,7 @@ def peer_nanoseconds() -> dict[str, float]:
         return json.loads(subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout)
 
 
-def benchmark(rig: Rig | None, repeats: int) -> None:
+def benchmark(harness: Harness | None, repeats: int) -> None:
     ours = {
         "CUSUM, 1,000 interleaved keys": (Cusum(mean=0, sd=1), KEYS),
         "GLR, one key": (Glr(mean=0, sd=1), 1),

@@ -8,30 +8,30 @@ import numpy as np
 import orjson
 from confluent_kafka import Consumer, TopicPartition
 
-from benchmarks.rig import PARTITIONS, Rig, python
+from benchmarks.harness import PARTITIONS, Harness, python
 from benchmarks.tables import show
 from streams.kafka.writer import Writer
 
 RATE, TICK, SECONDS, IDLE_SECONDS = 20_000, 0.01, 30, 15
 
 
-def benchmark(rig: Rig, repeats: int) -> None:
+def benchmark(harness: Harness, repeats: int) -> None:
     rows = []
     for keys in (1000, 100_000):
-        runs = np.array([_measure(rig, keys) for _ in range(repeats)])
+        runs = np.array([_measure(harness, keys) for _ in range(repeats)])
         rows.append((f"{keys:,}", *np.median(runs, axis=0).tolist(), float(runs[:, 1].max())))
     header = ["Keys", "Median ms", "p99 ms", "% of a core", "% when idle", "Worst run's p99 ms"]
     show(f"CUSUM at a steady {RATE:,} records a second, for {SECONDS} s", header, rows)
 
 
-def _measure(rig: Rig, keys: int) -> tuple[float, float, float, float]:
-    topic, delays, done = rig.topic(), [], Event()
-    writer = Writer(rig.cluster.connection, {"linger.ms": 5})
-    with rig.running(python("ours", "run", "cusum"), topic, 10**9, warmup=1) as run:
+def _measure(harness: Harness, keys: int) -> tuple[float, float, float, float]:
+    topic, delays, done = harness.topic(), [], Event()
+    writer = Writer(harness.cluster.connection, {"linger.ms": 5})
+    with harness.running(python("ours", "run", "cusum"), topic, 10**9, warmup=1) as run:
         writer.send(topic, b"first", b"0")
         writer.flush()
         run.next_mark()
-        listener = Thread(target=_listen, args=(rig, run.job.alarms, delays, done))
+        listener = Thread(target=_listen, args=(harness, run.job.alarms, delays, done))
         listener.start()
         time.sleep(2)
         began = run.cpu_seconds()
@@ -60,8 +60,8 @@ def _send(writer: Writer, topic: str, keys: int) -> None:
     writer.flush()
 
 
-def _listen(rig: Rig, topic: str, delays: list[float], done: Event) -> None:
-    settings = {**rig.cluster.connection.for_librdkafka(), "group.id": topic}
+def _listen(harness: Harness, topic: str, delays: list[float], done: Event) -> None:
+    settings = {**harness.cluster.connection.for_librdkafka(), "group.id": topic}
     with closing(Consumer(settings)) as consumer:
         consumer.assign([TopicPartition(topic, partition, 0) for partition in range(PARTITIONS)])
         while not done.is_set():

@@ -21,7 +21,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from benchmarks import peers
-from benchmarks.rig import ROOT, python
+from benchmarks.harness import ROOT, python
 from benchmarks.tables import show
 from detectors import Auto, Row
 

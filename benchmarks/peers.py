@@ -4,7 +4,7 @@ import subprocess
 import sys
 from functools import cache
 
-from benchmarks.rig import ROOT
+from benchmarks.harness import ROOT
 
 BUILD = ROOT / "build"
 FOCUS_CPT = "focus-cpt==0.1.11"

@@ -14,13 +14,13 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from streams.decoding import decode
-from streams.engine import warm_up
+from streams.engine.engine import warm_up
+from streams.formats.decoding import decode
 from streams.monitor import Monitor
 from streams.records import Batch, Decoded, Source
-from topologies.config import from_table
-from topologies.replay.history import History
-from topologies.replay.session import Destinations, run
+from topologies.commands.replay.session import Destinations, run
+from topologies.config.loading import from_table
+from topologies.history import History
 
 BATCH = 10_000
 

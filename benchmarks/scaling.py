@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.contenders.job import Job
 from benchmarks.contenders.ours import write_config
-from benchmarks.rig import Rig, python, unique_name
+from benchmarks.harness import Harness, python, unique_name
 from benchmarks.tables import show
 from benchmarks.throughput import LARGE
 from streams.kafka.reader import Reader
@@ -18,20 +18,22 @@ from streams.kafka.reader import Reader
 CUSUMER = [sys.executable, "-m", "topologies"]
 
 
-def benchmark(rig: Rig, repeats: int) -> None:
+def benchmark(harness: Harness, repeats: int) -> None:
     rows = []
     for records, keys in [(LARGE // 10, 1000), (LARGE, 1000), (LARGE, 100_000)]:
-        topic = rig.backlog(records, keys).topic
-        with rig.running(python("ours", "replay", "cusum"), topic, records) as run:
+        topic = harness.backlog(records, keys).topic
+        with harness.running(python("ours", "replay", "cusum"), topic, records) as run:
             measured = run.measure()
         rows.append((f"{records:,}", f"{keys:,}", 1e9 / measured.per_cpu_second, measured.peak_mb))
     show("Topic replay as its input grows", ["Records", "Keys", "ns a record", "Peak MB"], rows)
 
-    topic = rig.backlog(LARGE, 1000).topic
+    topic = harness.backlog(LARGE, 1000).topic
     with TemporaryDirectory() as folder:
-        config = write_config(Job(rig.brokers, topic, "unused", folder, 0, 0), "cusum")
+        config = write_config(Job(harness.brokers, topic, "unused", folder, 0, 0), "cusum")
         replays = [median(_replay_seconds(config, n) for _ in range(repeats)) for n in (1, 2)]
-        workers = [median(_workers_seconds(rig, topic, n) for _ in range(repeats)) for n in (1, 2)]
+        workers = [
+            median(_workers_seconds(harness, topic, n) for _ in range(repeats)) for n in (1, 2)
+        ]
         show(
             f"Seconds for {LARGE:,} records, once started",
             ["", "One", "Two", "Ratio"],
@@ -68,18 +70,18 @@ def _replay_seconds(config: Path, jobs: int) -> float:
     return time.monotonic() - began
 
 
-def _workers_seconds(rig: Rig, topic: str, count: int) -> float:
+def _workers_seconds(harness: Harness, topic: str, count: int) -> float:
     """From the first batch, until the last is checkpointed."""
-    sources, name = rig.cluster.require(topic).sources, unique_name()
-    end, command = rig.cluster.end_offsets(sources), python("ours", "run", "cusum")
+    sources, name = harness.cluster.require(topic).sources, unique_name()
+    end, command = harness.cluster.end_offsets(sources), python("ours", "run", "cusum")
     with ExitStack() as stack:
         workers = [
-            stack.enter_context(rig.running(command, topic, 10**9, warmup=1, name=name))
+            stack.enter_context(harness.running(command, topic, 10**9, warmup=1, name=name))
             for _ in range(count)
         ]
         workers[0].next_mark()
         began = time.monotonic()
-        group = stack.enter_context(closing(Reader(rig.cluster.connection, name)))
+        group = stack.enter_context(closing(Reader(harness.cluster.connection, name)))
         while group.group_offsets(sources) != end:
             if time.monotonic() - began > 600:
                 raise SystemExit("The workers did not finish the backlog.")

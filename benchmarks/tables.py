@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import astuple
 from statistics import median
 
-from benchmarks.rig import Measurement
+from benchmarks.harness import Measurement
 from topologies.terminal import figure
 
 

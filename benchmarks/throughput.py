@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from benchmarks import peers
-from benchmarks.rig import Measurement, Rig, in_brief, python
+from benchmarks.harness import Harness, Measurement, in_brief, python
 from benchmarks.tables import median_of, show
 
 OURS = "cusumer, live CUSUM"
@@ -33,12 +33,12 @@ def contenders() -> list[Contender]:
     ]
 
 
-def measure(rig: Rig, contender: Contender, keys: int) -> Measurement:
-    backlog = rig.backlog(contender.records, keys)
-    with rig.running(contender.command, backlog.topic, backlog.records) as run:
+def measure(harness: Harness, contender: Contender, keys: int) -> Measurement:
+    backlog = harness.backlog(contender.records, keys)
+    with harness.running(contender.command, backlog.topic, backlog.records) as run:
         measurement = run.measure()
         if contender.alarms_in == "topic":
-            rig.check_alarms(run, backlog.alarms)
+            harness.check_alarms(run, backlog.alarms)
         elif (
             contender.alarms_in and in_brief([*run.printed, *run.process.stdout]) != backlog.alarms
         ):
@@ -46,11 +46,13 @@ def measure(rig: Rig, contender: Contender, keys: int) -> Measurement:
     return measurement
 
 
-def benchmark(rig: Rig, repeats: int) -> None:
+def benchmark(harness: Harness, repeats: int) -> None:
     field = contenders()
     for keys in (1000, 100_000):
         # Round by round, so that a slow spell of the machine falls on all alike.
-        rounds = [[measure(rig, contender, keys) for contender in field] for _ in range(repeats)]
+        rounds = [
+            [measure(harness, contender, keys) for contender in field] for _ in range(repeats)
+        ]
         results = list(map(median_of, zip(*rounds, strict=True)))
         ours = results[0].per_cpu_second
         show(

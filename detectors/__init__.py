@@ -5,26 +5,26 @@
 [58]
 """
 
-from detectors.adaptive_cusum import AdaptiveCusum
-from detectors.adaptive_sr import AdaptiveSr
-from detectors.auto import Auto
-from detectors.compiler import kernel
-from detectors.cusum import Cusum
-from detectors.detector import Detector
-from detectors.e_detector import EDetector
-from detectors.glr import Glr
-from detectors.laws import Law
-from detectors.own_ratio import OwnRatio
-from detectors.parameters import ParameterError
+from detectors.bases.detector import Detector
+from detectors.calibration.arl_curves import Law
+from detectors.procedures.adaptive_cusum import AdaptiveCusum
+from detectors.procedures.adaptive_sr import AdaptiveSr
+from detectors.procedures.auto.detector import Auto
+from detectors.procedures.cusum import Cusum
+from detectors.procedures.e_detector import EDetector
+from detectors.procedures.glr import Glr
+from detectors.procedures.own_ratio import OwnRatio
+from detectors.procedures.scan_b import ScanB
+from detectors.procedures.shewhart import Shewhart
+from detectors.procedures.sr import Sr
+from detectors.procedures.wl_cusum import WlCusum
+from detectors.procedures.wl_glr import WlGlr
 from detectors.registry import create, kinds
-from detectors.scan_b import ScanB
-from detectors.series import Alarm, Run, Tracker
-from detectors.shewhart import Shewhart
-from detectors.sr import Sr
-from detectors.stage import Change, Observation, Row, Stage
-from detectors.support import Support
-from detectors.wl_cusum import WlCusum
-from detectors.wl_glr import WlGlr
+from detectors.runtime.compiler import kernel
+from detectors.runtime.stage import Change, Observation, Row, Stage
+from detectors.runtime.support import Support
+from detectors.runtime.tracker import Alarm, Run, Tracker
+from detectors.settings.parameters import ParameterError
 
 __all__ = [
     "AdaptiveCusum",

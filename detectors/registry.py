@@ -6,8 +6,8 @@ from importlib import import_module
 from importlib.metadata import entry_points
 from typing import Any
 
-from detectors.detector import Detector
-from detectors.parameters import ParameterError, suggest
+from detectors.bases.detector import Detector
+from detectors.settings.parameters import ParameterError, suggest
 
 ENTRY_POINT_GROUP = "cusumer.detectors"
 DEFAULT_KIND = "auto"
@@ -34,7 +34,7 @@ def kinds() -> list[str]:
 
 def detector_class(kind: str) -> type[Detector]:
     if kind in BUILT_IN:
-        found = getattr(import_module(f"detectors.{kind}"), BUILT_IN[kind])
+        found = getattr(import_module(f"detectors.procedures.{kind}"), BUILT_IN[kind])
     elif kind in (plugins := entry_points(group=ENTRY_POINT_GROUP)).names:
         found = plugins[kind].load()
     else:

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from detectors.chain import Chain
-from detectors.detector import Detector
-from streams.times import TimeFormat
+from detectors.bases.detector import Detector
+from detectors.runtime.chain import Chain
+from streams.formats.times import TimeFormat
 
 DEFAULT_VALUE = "value"
 

@@ -1,11 +1,13 @@
 import os
 import uuid
+from contextlib import closing
 from functools import cache
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.brokers import HAS_LOCAL_KAFKA, chosen_kind, start_broker
+from tests.streams.live.deployment import Deployment
 
 broker_kind = cache(chosen_kind)
 
@@ -41,3 +43,9 @@ def broker():
 def unique():
     """A name that no other test has used on the broker."""
     return f"t{uuid.uuid4().hex[:10]}"
+
+
+@pytest.fixture
+def deployment(broker, unique, tmp_path):
+    with closing(Deployment(broker, unique, tmp_path)) as deployed:
+        yield deployed

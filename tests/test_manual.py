@@ -16,8 +16,8 @@ import detectors
 from detectors import analysis, kinds
 from detectors.registry import detector_class
 from tests.commands import cusumer, json_lines
-from topologies import config
-from topologies.live.metrics import METRICS
+from topologies.commands.run.metrics import METRICS
+from topologies.config import loading as config
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -49,7 +49,7 @@ def cusumer(
 
 
 for _name in COMMANDS:
-    app.command(_name)(getattr(import_module(f"topologies.commands.{_name}"), _name))
+    app.command(_name)(getattr(import_module(f"topologies.commands.{_name}.command"), _name))
 
 
 def main() -> None:

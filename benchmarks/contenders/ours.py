@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.contenders.job import THRESHOLD, Job, Marks
-from streams.live.holdings import Holdings
+from streams.engine.replay import Replay
+from streams.live.ownership import Ownership
 from streams.live.worker import Worker
-from streams.replay import Replay
 from topologies.cli import main
 
 DETECTORS = {
@@ -32,11 +32,11 @@ def write_config(job: Job, kind: str) -> Path:
 
 def add_marks(job: Job) -> None:
     marks = Marks(job)
-    on_batch, process, take_over = Worker.on_batch, Replay.process, Holdings.take_over
+    on_batch, process, take_over = Worker.on_batch, Replay.process, Ownership.take_over
 
     async def marked_batch(worker: Worker, batch: Any) -> None:
         await on_batch(worker, batch)
-        done = worker.holdings.tally.records.total()
+        done = worker.ownership.totals.records.total()
         if done == job.records:
             await worker.checkpointer.checkpoint()
         marks.add(done - marks.seen)
@@ -48,14 +48,14 @@ def add_marks(job: Job) -> None:
             time.sleep(0.2)  # The harness must read this process's clocks before it exits.
         return output
 
-    async def marked_take_over(holdings: Holdings, sources: Any) -> Any:
+    async def marked_take_over(ownership: Ownership, sources: Any) -> Any:
         print("MARK 0", flush=True)
-        taken = await take_over(holdings, sources)
+        taken = await take_over(ownership, sources)
         print(f"MARK {job.records}", flush=True)
         return taken
 
     if os.environ.get("BENCH_RESTORE"):
-        Holdings.take_over = marked_take_over
+        Ownership.take_over = marked_take_over
     else:
         Worker.on_batch, Replay.process = marked_batch, marked_process
 

@@ -2,7 +2,7 @@
 
 import math
 
-from detectors.parameters import ParameterError
+from detectors.settings.parameters import ParameterError
 
 
 def delay_limit(arl: float, divergence: float) -> float:

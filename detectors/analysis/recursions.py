@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from detectors.analysis.overshoot import normal_tail
-from detectors.stage import Row
+from detectors.runtime.stage import Row
 
 _legendre = cache(np.polynomial.legendre.leggauss)
 _tails = np.vectorize(normal_tail, otypes=[float])

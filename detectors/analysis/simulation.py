@@ -1,20 +1,31 @@
 """Run lengths by direct, seeded simulation."""
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from detectors.series import Tracker
-from detectors.stage import Row
-
-if TYPE_CHECKING:
-    from detectors.detector import Detector
+from detectors.runtime.stage import Row
+from detectors.runtime.tracker import Tracker
 
 THRESHOLDS = np.exp(np.arange(-4, 12, 0.0005))
 """Where simulated ARLs are tabulated."""
 UNREACHABLE = 1e300
 PATH_LENGTH = 2500
+
+
+class Simulable(Protocol):
+    """What a simulation needs of a detector."""
+
+    @property
+    def settling(self) -> int: ...
+
+    @property
+    def memory(self) -> int: ...
+
+    def start(self, *, threshold: float) -> Tracker: ...
+
+    def sample(self, rng: np.random.Generator, count: int, shift: float = 0.0) -> Row: ...
 
 
 class Estimate(NamedTuple):
@@ -26,14 +37,14 @@ class Estimate(NamedTuple):
 
 
 def simulate_arl(
-    detector: "Detector", threshold: float, runs: int = 1000, seed: int = 0, longest: int = 10**8
+    detector: Simulable, threshold: float, runs: int = 1000, seed: int = 0, longest: int = 10**8
 ) -> Estimate:
     """Observations up to a false alarm, from a fresh state and after its warm-up."""
     return simulate_delay(detector, threshold, 0.0, runs, seed, detector.settling, longest)
 
 
 def simulate_delay(
-    detector: "Detector",
+    detector: Simulable,
     threshold: float,
     shift: float,
     runs: int = 4000,
@@ -62,7 +73,7 @@ def simulate_delay(
     return Estimate(float(np.mean(delays)), error, delays.count(longest))
 
 
-def first_passages(detector: "Detector", paths: int) -> tuple[Row, Row]:
+def first_passages(detector: Simulable, paths: int) -> tuple[Row, Row]:
     """The log ARL at each of THRESHOLDS, and how many alarms that rests on."""
     rng, tracker = np.random.default_rng(0), detector.start(threshold=UNREACHABLE)
     exposure, alarms = np.zeros(len(THRESHOLDS)), np.zeros(len(THRESHOLDS))

@@ -7,5 +7,5 @@ its changelog's, and holds the RocksDB tables. Three of its paths are replaced:
 - Commits. Faust commits past a failed produce or a failed agent, so the worker owns the offsets.
 - Recovery. Faust's goes row by row, and stalls on the transaction markers that end a changelog.
 
-tests/streams/test_faust_bridge.py fails if an upgrade moves a private name used here.
+tests/streams/faust_bridge/test_faust_bridge.py fails if an upgrade moves a private name used here.
 """

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streams import payloads
 from streams.errors import quoted
+from streams.files.chunks import Chunk, Contents, Tell
 from streams.files.columns import TimeColumns
 from streams.files.numbers import Decimal, NumberColumn
-from streams.files.table import Chunk, Table, Tell
 from streams.files.time_column import TimeColumn
-from streams.spelled_times import DateOrder
+from streams.formats import payloads
+from streams.formats.spelled_times import DateOrder
 
 ONLY_KEY = b"series"
 """The key of every row in a file that holds one series."""
@@ -25,7 +25,7 @@ class CellReader:
     """It keeps what each column has shown of its spelling from one chunk to the next."""
 
     def __init__(
-        self, file: str, table: Table, decimal: Decimal | None, serial: bool | None, tell: Tell
+        self, file: str, table: Contents, decimal: Decimal | None, serial: bool | None, tell: Tell
     ) -> None:
         self._file, self._table, self._tell = file, table, tell
         self._decimal, self._serial = decimal, serial

@@ -8,11 +8,11 @@ from random import Random
 from typing import Any
 
 from streams.errors import InputError, quoted
+from streams.files.chunks import Chunk, Contents
 from streams.files.numbers import is_code, is_missing, is_number
-from streams.files.table import Chunk, Table
+from streams.formats.spelled_times import AmbiguousDateError
+from streams.formats.times import TimeFormat
 from streams.monitor import DEFAULT_VALUE
-from streams.spelled_times import AmbiguousDateError
-from streams.times import TimeFormat
 
 CELLS_SAMPLED = 300
 COLUMNS_SHOWN = 40
@@ -43,7 +43,7 @@ class Columns:
     """Judged by their names and by the file's first chunk."""
 
     file: str
-    table: Table
+    table: Contents
     first: Chunk
 
     def find(self, name: str) -> str | None:

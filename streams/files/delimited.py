@@ -8,8 +8,8 @@ from contextlib import suppress
 from itertools import chain, repeat
 
 from streams.errors import InputError, quoted
+from streams.files.chunks import Chunk, Contents, Fault, Tell
 from streams.files.numbers import is_missing, is_number
-from streams.files.table import Chunk, Fault, Table, Tell
 
 DELIMITERS = "\t;|,"
 USUAL_NAMES = ("key", "value", "time", "timestamp")
@@ -17,7 +17,7 @@ LINES_SAMPLED = 200
 LONGEST_CELL_LINES = 100
 
 
-def read_delimited(name: str, blocks: Iterator[str], delimiter: str | None, tell: Tell) -> Table:
+def read_delimited(name: str, blocks: Iterator[str], delimiter: str | None, tell: Tell) -> Contents:
     lines = next(blocks).split("\n")[:-1]
     sample = lines[:LINES_SAMPLED]
     if declared := re.fullmatch(r'"?sep=(.)"?', sample[0], re.IGNORECASE):
@@ -36,7 +36,7 @@ def read_delimited(name: str, blocks: Iterator[str], delimiter: str | None, tell
     splitter = _Splitter(rows[at], delimiter)
     below = "".join(f"{line}\n" for line in lines[at + 1 :])
     chunks = splitter.chunks(chain([below], blocks), at + 2)
-    return Table([column for column in rows[at] if column], chunks, delimiter=delimiter)
+    return Contents([column for column in rows[at] if column], chunks, delimiter=delimiter)
 
 
 def _loose_cells(line: str, delimiter: str) -> list[str]:

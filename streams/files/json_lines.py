@@ -4,21 +4,21 @@ from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from typing import Any
 
-from streams import payloads
-from streams.fields import Path, paths_in
-from streams.files.table import Chunk, Fault, Table
+from streams.files.chunks import Chunk, Contents, Fault
+from streams.formats import payloads
+from streams.formats.paths import Path, paths_in
 from streams.monitor import DEFAULT_VALUE
 
 DOCUMENTS_SAMPLED = 2000
 
 
-def read_json_lines(blocks: Iterator[str]) -> Table:
+def read_json_lines(blocks: Iterator[str]) -> Contents:
     chunks = _chunks(blocks)
     first = next(chunks)
     objects = (i for i in range(len(first.lines)) if first.text(i).lstrip().startswith("{"))
     sample = map(first.document, islice(objects, DOCUMENTS_SAMPLED))
     columns = dict.fromkeys(chain.from_iterable(map(paths_in, sample)))
-    return Table(list(columns), chain([first], chunks), nested=True)
+    return Contents(list(columns), chain([first], chunks), nested=True)
 
 
 def pick(documents: Sequence[Any], name: str) -> list[Any]:

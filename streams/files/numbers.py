@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streams.errors import InputError, quoted
-from streams.fields import to_number
+from streams.formats.paths import to_number
 
 Decimal = Literal["point", "comma"]
 

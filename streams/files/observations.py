@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from streams.errors import quoted
 from streams.files.cells import Column, read_keys
+from streams.files.chunks import Chunk, Fault
 from streams.files.columns import TimeColumns
 from streams.files.order import last_to_first
 from streams.files.sheet import Sheet
-from streams.files.table import Chunk, Fault
 from streams.monitor import Monitor
 from streams.records import Decoded, Observations, Reason
 

@@ -17,9 +17,9 @@ from pathlib import Path
 from typing import IO, Any
 
 from streams.errors import InputError
+from streams.files.chunks import Contents, Tell
 from streams.files.delimited import read_delimited
 from streams.files.json_lines import read_json_lines
-from streams.files.table import Table, Tell
 
 BLOCK = 1 << 20
 LONGEST_LINE = 64 << 20
@@ -58,7 +58,7 @@ class DataFile:
     def position(self) -> int:
         return self._raw.tell() if self.size else 0
 
-    def table(self, encoding: str | None, delimiter: str | None) -> Table:
+    def table(self, encoding: str | None, delimiter: str | None) -> Contents:
         head, stream = self._peek(self._raw)
         for magic, decompress in COMPRESSIONS.items():
             if head.startswith(magic):

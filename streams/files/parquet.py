@@ -9,19 +9,19 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from streams.errors import InputError
+from streams.files.chunks import Chunk, Contents
 from streams.files.json_lines import pick
-from streams.files.table import Chunk, Table
 
 ROWS = 32_768
 
 
-def read_parquet(name: str, stream: IO[bytes]) -> Table:
+def read_parquet(name: str, stream: IO[bytes]) -> Contents:
     try:
         file = pq.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False)
     except (pa.ArrowException, OSError) as error:
         raise _damaged(name, error) from None
     columns = [path for field in file.schema_arrow for path in _paths(field)]
-    return Table(columns, _chunks(name, file), nested=True)
+    return Contents(columns, _chunks(name, file), nested=True)
 
 
 def _damaged(name: str, error: Exception) -> InputError:

@@ -9,14 +9,14 @@ import orjson
 
 from streams.errors import InputError, quoted
 from streams.files.cells import read_keys
+from streams.files.chunks import Chunk, Fault
 from streams.files.columns import TimeColumns
 from streams.files.numbers import is_code
 from streams.files.order import last_to_first
 from streams.files.sheet import Sheet
-from streams.files.table import Chunk, Fault
+from streams.formats.times import iso_times
 from streams.monitor import DEFAULT_VALUE
 from streams.records import Reason, Reject
-from streams.times import iso_times
 
 STANDARD_TIME = "timestamp"
 

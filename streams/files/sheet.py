@@ -8,13 +8,13 @@ from typing import NoReturn
 
 from streams.errors import InputError
 from streams.files.cells import CellReader, read_keys
+from streams.files.chunks import Chunk, Fault, Tell
 from streams.files.columns import Columns, TimeColumns, listed
 from streams.files.numbers import Decimal
 from streams.files.opening import DataFile
 from streams.files.order import is_newest_first
-from streams.files.table import Chunk, Fault, Tell
+from streams.formats.spelled_times import DateOrder
 from streams.records import Reject, Source
-from streams.spelled_times import DateOrder
 
 
 @dataclass(frozen=True)

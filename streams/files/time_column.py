@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streams.errors import InputError, quoted
+from streams.files.chunks import Tell
 from streams.files.numbers import is_missing
-from streams.files.table import Tell
-from streams.spelled_times import AmbiguousDateError, DateOrder, order_shown
-from streams.times import TimeFormat
+from streams.formats.spelled_times import AmbiguousDateError, DateOrder, order_shown
+from streams.formats.times import TimeFormat
 
 # Spreadsheets count days from 30 December 1899. This range is the years 1982 to 2064.
 SERIAL_DAYS, SERIAL_EPOCH = (30_000, 60_000), 25_569

@@ -14,7 +14,7 @@ from confluent_kafka.admin import (  # type: ignore[attr-defined]
 )
 from confluent_kafka.cimpl import NewPartitions, NewTopic
 
-from detectors.parameters import suggest
+from detectors.settings.parameters import suggest
 from streams.errors import InputError, RunError
 from streams.kafka.connection import Connection
 from streams.records import Source

@@ -6,9 +6,9 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 from streams.kafka.cluster import Cluster
-from streams.live.holdings import Holdings
 from streams.live.membership import Group
 from streams.live.outputs import Outputs
+from streams.live.ownership import Ownership
 from streams.live.partition import Partition
 from streams.live.topics import Topics
 from streams.records import Source
@@ -23,13 +23,13 @@ SHARE_EVICTED = 0.4
 
 class Checkpointer:
     def __init__(
-        self, holdings: Holdings, outputs: Outputs, cluster: Cluster, topics: Topics, group: Group
+        self, ownership: Ownership, outputs: Outputs, cluster: Cluster, topics: Topics, group: Group
     ) -> None:
         self.intake = asyncio.Lock()
         """Held while a batch is processed, and briefly by a checkpoint to keep batches out."""
         self.running = asyncio.Lock()
         self.finished_at = time.monotonic()
-        self._holdings, self._outputs = holdings, outputs
+        self._ownership, self._outputs = ownership, outputs
         self._cluster, self._topics, self._group = cluster, topics, group
         self._savers = ThreadPoolExecutor(PARTITIONS_SAVED_AT_ONCE)
         self._uncommitted: dict[Source, int] = {}
@@ -37,7 +37,7 @@ class Checkpointer:
 
     @property
     def pending(self) -> bool:
-        return bool(self._uncommitted) or any(p.changed for p in self._holdings.active.values())
+        return bool(self._uncommitted) or any(p.changed for p in self._ownership.active.values())
 
     def forbid(self, failure: BaseException) -> None:
         """After any failure the state in memory is in doubt, and must never be saved."""
@@ -66,7 +66,7 @@ class Checkpointer:
         await self._commit_offsets()
 
     async def _sweep(self) -> None:
-        for partition in list(self._holdings.active.values()):
+        for partition in list(self._ownership.active.values()):
             for keyed in partition.monitors:
                 if keyed.sweep_due:
                     keyed.sweep_stored(await asyncio.to_thread(keyed.find_expired))
@@ -75,7 +75,7 @@ class Checkpointer:
     def _take_changes(self) -> dict[Partition, list[Changes]]:
         if self._failure:
             raise self._failure
-        partitions = self._holdings.active.values()
+        partitions = self._ownership.active.values()
         return {part: part.take_changes() for part in partitions if part.changed}
 
     async def _save_all(self, changed: dict[Partition, list[Changes]]) -> None:
@@ -89,16 +89,18 @@ class Checkpointer:
             await asyncio.wrap_future(self._savers.submit(partition.save, changes))
         except FencedError:
             log.warning("Lost the right to write the state of %s; rejoining.", partition.source)
-            self._holdings.release(partition.source)
+            self._ownership.release(partition.source)
             await self._group.rejoin()
         else:
             self._uncommitted[partition.source] = min(c.progress.next_offset for c in changes)
 
     async def _commit_offsets(self) -> None:
-        owned = {s: offset for s, offset in self._uncommitted.items() if s in self._holdings.active}
+        owned = {
+            s: offset for s, offset in self._uncommitted.items() if s in self._ownership.active
+        }
         self._uncommitted = {} if not owned or await self._group.commit(owned) else owned
 
     def _evict(self) -> None:
-        for partition in self._holdings.active.values():
+        for partition in self._ownership.active.values():
             for keyed in partition.monitors:
                 keyed.rows.evict(SHARE_EVICTED)

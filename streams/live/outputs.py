@@ -2,8 +2,8 @@
 
 import orjson
 
-from streams.engine import Output
-from streams.events import reject_headers
+from streams.engine.engine import Output
+from streams.engine.events import reject_headers
 from streams.kafka.connection import Connection
 from streams.kafka.writer import Writer
 from streams.live.topics import Topics

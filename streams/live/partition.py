@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from streams.decoding import decode
-from streams.engine import Engine, Output
+from streams.engine.engine import Engine, Output
+from streams.engine.totals import Totals
+from streams.formats.decoding import decode
 from streams.kafka.cluster import Topic
 from streams.live.resume import Commit, resume_offsets
 from streams.monitor import Monitor
@@ -15,7 +16,6 @@ from streams.state import format
 from streams.state.format import Entries
 from streams.state.stored_monitor import Changes, StoredMonitor
 from streams.state.table import Bookmark, Table
-from streams.tally import Tally
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +42,7 @@ class Partition:
         topic: Topic,
         monitors: Sequence[Monitor],
         storage: Storage,
-        tally: Tally,
+        totals: Totals,
     ) -> None:
         self.source, self.storage = source, storage
         # It keeps the progress of monitors that have left the config, in case they come back.
@@ -52,7 +52,7 @@ class Partition:
             for monitor in monitors
         ]
         self.changed = True
-        self._engine = Engine(self.monitors, tally)
+        self._engine = Engine(self.monitors, totals)
 
     def resume(self, commit: Commit | None, start: int) -> None:
         if commit and commit.by_worker and commit.offset > start and not self._progress:

@@ -10,11 +10,11 @@ from typing import Any
 from streams.errors import InputError
 from streams.kafka.cluster import Cluster, ClusterError
 from streams.live.checkpoint import Checkpointer
-from streams.live.holdings import Holdings
 from streams.live.membership import Assignment, Group, Options
 from streams.live.outputs import Outputs
+from streams.live.ownership import Ownership
 from streams.live.topics import Topics
-from streams.live.vitals import Vitals
+from streams.live.watchdog import Watchdog
 from streams.monitor import Monitor
 from streams.records import Batch, Source
 
@@ -40,10 +40,10 @@ class Worker:
         self.monitors, self.group = monitors, group
         self.ready = False
         self.offsets_lost = 0
-        self.holdings = Holdings(monitors, options, cluster, topics, group)
-        self.vitals = Vitals(SESSIONS_UNTIL_STUCK * options.session_timeout)
+        self.ownership = Ownership(monitors, options, cluster, topics, group)
+        self.watchdog = Watchdog(SESSIONS_UNTIL_STUCK * options.session_timeout)
         self._outputs = Outputs(cluster.connection, topics)
-        self.checkpointer = Checkpointer(self.holdings, self._outputs, cluster, topics, group)
+        self.checkpointer = Checkpointer(self.ownership, self._outputs, cluster, topics, group)
         self._options, self._cluster, self._topics = options, cluster, topics
         self._stopping, self._failure = asyncio.Event(), asyncio.get_running_loop().create_future()
         self._revoked = asyncio.Event()
@@ -56,7 +56,7 @@ class Worker:
         duties.append(serving := self._spawn(self._serve()))
         await asyncio.wait([serving, self._failure], return_when=asyncio.FIRST_COMPLETED)
         self.ready = False
-        self.holdings.restorer.abandon.set()
+        self.ownership.restorer.abandon.set()
         for duty in duties:
             duty.cancel()
         with suppress(TimeoutError):
@@ -68,7 +68,7 @@ class Worker:
         self._stopping.set()
 
     async def _serve(self) -> None:
-        self.vitals.begin("the consumer group")
+        self.watchdog.begin("the consumer group")
         await self.group.join(self)
         while not await _happens(self._stopping, TICK_SECONDS):
             now = time.monotonic()
@@ -78,11 +78,11 @@ class Worker:
                 await self._checkpoint()
         await self.on_revoked()
         async with self.checkpointer.running:
-            self.holdings.close()
+            self.ownership.close()
 
     async def on_batch(self, batch: Batch) -> None:
         async with self.checkpointer.intake:
-            partition = self.holdings.active.get(batch.source)
+            partition = self.ownership.active.get(batch.source)
             if partition is None or self._revoked.is_set() or self._failure.done():
                 return
             contiguous = batch.start <= partition.next_offset
@@ -91,51 +91,51 @@ class Worker:
                 self._last_batch_at = time.monotonic()
         if not contiguous:
             await self.group.fetch_from(batch.source, partition.next_offset)
-        elif self.holdings.bytes_held > self._options.cache_bytes:
+        elif self.ownership.bytes_held > self._options.cache_bytes:
             await self._checkpoint(evict=True)
 
     async def on_revoked(self) -> None:
         self.ready = False
-        self.vitals.begin("the consumer group")
+        self.watchdog.begin("the consumer group")
         self._revoked.set()
-        self.holdings.restorer.abandon.set()
+        self.ownership.restorer.abandon.set()
         if self._tenure:
             await asyncio.shield(self._tenure)
         await self._checkpoint()
 
     def on_assigned(self, assignment: Assignment) -> None:
-        self.vitals.end("the consumer group")
+        self.watchdog.end("the consumer group")
         if not self._stopping.is_set() and not self._failure.done():
             self._revoked.clear()
-            self.holdings.restorer.abandon.clear()
+            self.ownership.restorer.abandon.clear()
             self._tenure = self._spawn(self._hold(assignment))
 
     async def _hold(self, assignment: Assignment) -> None:
         """From one assignment until it is revoked."""
-        holdings = self.holdings
+        ownership = self.ownership
         async with self.checkpointer.running:
-            holdings.keep_only(assignment)
-        await self._fetch(list(holdings.active))
-        taken = await holdings.take_over(sorted(assignment.active - holdings.active.keys()))
-        holdings.active |= {partition.source: partition for partition in taken}
+            ownership.keep_only(assignment)
+        await self._fetch(list(ownership.active))
+        taken = await ownership.take_over(sorted(assignment.active - ownership.active.keys()))
+        ownership.active |= {partition.source: partition for partition in taken}
         await self._checkpoint()  # So that where a new monitor begins survives a crash.
         await self._fetch([partition.source for partition in taken])
         self.ready = not self._revoked.is_set()
         if self.ready:
-            log.info("Ready: %d active, %d standby.", len(holdings.active), len(holdings.standby))
-        while holdings.standby and not await _happens(self._revoked, STANDBY_SECONDS):
-            await asyncio.to_thread(holdings.follow)
+            log.info("Ready: %d active, %d standby.", len(ownership.active), len(ownership.standby))
+        while ownership.standby and not await _happens(self._revoked, STANDBY_SECONDS):
+            await asyncio.to_thread(ownership.follow)
 
     async def _fetch(self, sources: list[Source]) -> None:
         for source in sources:
-            if partition := self.holdings.active.get(source):
+            if partition := self.ownership.active.get(source):
                 await self.group.fetch_from(source, partition.next_offset)
 
     async def on_out_of_range(self, source: Source) -> None:
         await asyncio.to_thread(self._topics.check_unchanged, self._cluster)
         first = (await asyncio.to_thread(self._cluster.first_offsets, [source]))[source]
         end = (await asyncio.to_thread(self._cluster.end_offsets, [source], False))[source]
-        if (partition := self.holdings.active.get(source)) is None:
+        if (partition := self.ownership.active.get(source)) is None:
             return
         if partition.next_offset > end:
             raise InputError(
@@ -159,7 +159,7 @@ class Worker:
             self._failure.set_result(error)
 
     async def _checkpoint(self, *, evict: bool = False) -> None:
-        with self.vitals.waiting_for("a checkpoint"):
+        with self.watchdog.waiting_for("a checkpoint"):
             await self.checkpointer.checkpoint(evict=evict)
 
     async def _watch_group(self) -> None:
@@ -170,7 +170,7 @@ class Worker:
     async def _watch_topics(self) -> None:
         while True:
             await asyncio.sleep(WATCH_SECONDS)
-            with self.vitals.waiting_for("Kafka to answer"):
+            with self.watchdog.waiting_for("Kafka to answer"):
                 while not await asyncio.to_thread(self._topics_answer):
                     await asyncio.sleep(WATCH_SECONDS)
 

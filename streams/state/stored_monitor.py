@@ -9,11 +9,11 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from streams.engine.keyed_monitor import KeyedMonitor
+from streams.engine.rows import DETECTOR
 from streams.errors import InputError
 from streams.kafka.cluster import Topic
-from streams.keyed_monitor import KeyedMonitor
 from streams.monitor import Monitor
-from streams.rows import DETECTOR
 from streams.state import format
 from streams.state.format import DamagedStateError, Entries, Progress
 from streams.state.table import DiskError, Table

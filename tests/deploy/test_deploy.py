@@ -14,8 +14,8 @@ import yaml
 
 from tests.commands import cusumer
 from tests.conftest import unavailable
-from topologies import config
-from topologies.live.metrics import METRICS
+from topologies.commands.run.metrics import METRICS
+from topologies.config import loading as config
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 COMPOSE = yaml.safe_load((DEPLOY / "compose/compose.yaml").read_text())

@@ -1,9 +1,9 @@
 """Monitors and replays in one line each."""
 
 from detectors import Cusum
-from streams.decoding import decode
+from streams.engine.replay import Replay
+from streams.formats.decoding import decode
 from streams.monitor import Monitor
-from streams.replay import Replay
 
 
 def monitor(**settings):

@@ -1,11 +1,11 @@
 """A worker's partition with no broker behind it."""
 
+from streams.engine.totals import Totals
 from streams.kafka.cluster import Topic
 from streams.live.partition import Partition, Storage
 from streams.records import Source
 from streams.state import format
 from streams.state.table import Table, open_database
-from streams.tally import Tally
 
 
 class ListChangelog(list):
@@ -21,6 +21,6 @@ def open_table(folder):
 def open_partition(table, *monitors):
     storage = Storage(table, ListChangelog(), "changelog-id")
     topic = Topic("telemetry", 1, "topic-id")
-    partition = Partition(Source("telemetry", 0), topic, monitors, storage, Tally())
+    partition = Partition(Source("telemetry", 0), topic, monitors, storage, Totals())
     partition.resume(None, 0)
     return partition

@@ -1,1 +1,1 @@
-"""One module for each command: its options and its help."""
+"""A folder for each command. Its `command.py` has the options and the help, and loads quickly."""

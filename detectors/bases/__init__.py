@@ -1,0 +1,1 @@
+"""The classes that procedures extend, and the settings that each brings."""

@@ -1,0 +1,72 @@
+"""What CUSUM and Shiryaev-Roberts share: a chart for each shift that they are tuned to."""
+
+import math
+from dataclasses import dataclass
+
+from detectors.baselines.families import (
+    AFTER_FAMILY,
+    FAMILY,
+    MAX_SHIFT,
+    SHAPE,
+    log_ratio,
+    null_mean_of,
+    shifted,
+)
+from detectors.bases.parametric import Parametric
+from detectors.calibration import arl_curves
+from detectors.calibration.arl_curves import Law
+from detectors.runtime.compiler import kernel
+from detectors.runtime.stage import SIGNS, Observation, Row
+from detectors.settings.parameters import check_number, check_numbers
+
+HEAD_START, SHIFTS = AFTER_FAMILY, AFTER_FAMILY + 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class KnownShift(Parametric):
+    shift: float | tuple[float, ...] = 1.0
+    head_start: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("head_start", self.head_start, 0, 1e12)
+        _ = self.sizes
+
+    @property
+    def sizes(self) -> list[float]:
+        return check_numbers("shift", self.shift, 0.01, MAX_SHIFT, most=64)
+
+    @property
+    def shifts(self) -> list[float]:
+        return [sign * size for sign in SIGNS[self.side] for size in self.sizes]
+
+    @property
+    def params(self) -> list[float]:
+        return [*self.model, self.head_start, *self.shifts]
+
+    @property
+    def design_shift(self) -> float:
+        return self.shifts[0]
+
+    @property
+    def is_plain(self) -> bool:
+        """One Gaussian shift, large enough for the integral equations to be solved quickly."""
+        return self.family == "gaussian" and len(self.sizes) == 1 and self.sizes[0] >= 0.1
+
+    def plausible_shifts(self) -> tuple[float, float]:
+        return min(min(self.sizes), 3) / 2, max(self.sizes) * 1.5
+
+    @property
+    def memory(self) -> int:
+        return math.ceil(4 / min(self.sizes) ** 2)
+
+    def law_for_any_mean(self) -> Law:
+        return arl_curves.bound(charts=len(self.shifts))
+
+
+@kernel
+def increment(params: Row, chart: int, observation: Observation) -> float:
+    family, shape = params[FAMILY], params[SHAPE]
+    null_mean = null_mean_of(family, observation)
+    mean = shifted(family, shape, null_mean, params[SHIFTS + chart])
+    return log_ratio(family, shape, observation.score, mean, null_mean)

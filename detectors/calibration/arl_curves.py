@@ -1,0 +1,121 @@
+"""How a detector's ARL depends on its threshold: by formula, by bound or by simulation."""
+
+import hashlib
+import math
+import os
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from detectors.analysis import simulation
+from detectors.analysis.simulation import THRESHOLDS
+from detectors.calibration import importance
+from detectors.runtime.compiler import cache_folder, source_digest
+from detectors.runtime.stage import Row
+
+STEPS_A_UNIT = 10_000
+DIRECT_UP_TO, SAMPLED_UP_TO = math.log(2000), math.log(1e10)
+# The ARL of counts and flags moves in jumps, and the promise for them is "at least".
+DISCRETE_MARGIN = math.log(1.15)
+
+
+class Cacheable(simulation.Simulable, Protocol):
+    def meaning(self) -> dict[str, Any]: ...
+
+
+class CacheableModel(Cacheable, importance.Modelled, Protocol): ...
+
+
+@dataclass(frozen=True)
+class Law:
+    """`log_arl` takes a threshold and does not fall as it rises. `method` says how it is known."""
+
+    method: str
+    log_arl: Callable[[float], float]
+
+    def threshold(self, arl: float) -> float:
+        """In whole steps of 0.0001, so that rounding cannot make two machines disagree."""
+        low, high, target = 0, STEPS_A_UNIT, math.log(arl)
+        while self.log_arl(high / STEPS_A_UNIT) < target and high < 2**60:
+            low, high = high, 2 * high
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (
+                (middle, high) if self.log_arl(middle / STEPS_A_UNIT) < target else (low, middle)
+            )
+        return high / STEPS_A_UNIT
+
+    def scaled(self, factor: float, method: str | None = None) -> "Law":
+        return Law(method or self.method, lambda b: self.log_arl(b) + math.log(factor))
+
+
+def bound(charts: float = 1) -> Law:
+    """What any likelihood-ratio martingale guarantees: ARL >= e^b, shared among its charts."""
+    return Law("e^b bound", lambda threshold: threshold - math.log(charts))
+
+
+def simulated(detector: Cacheable, paths: int = 800) -> Law:
+    """Direct simulation as far as it reaches, then a straight line."""
+
+    def curve() -> Row:
+        log_arls, alarms = simulation.first_passages(detector, paths)
+        return np.where(alarms >= paths / 16, log_arls, np.nan)
+
+    return _tabulated("simulation", _remembered(detector, f"direct {paths}", curve))
+
+
+def importance_sampled(detector: CacheableModel) -> Law:
+    def curve() -> Row:
+        direct, _ = simulation.first_passages(detector, paths=800)
+        sampled = importance.log_arls(detector)
+        log_arls = np.where(direct < DIRECT_UP_TO, direct, sampled)
+        return np.where(log_arls < SAMPLED_UP_TO, log_arls, np.nan)
+
+    log_arls = _remembered(detector, "sampled", curve) - DISCRETE_MARGIN * detector.discrete
+    return _tabulated("importance sampling", log_arls)
+
+
+def _tabulated(method: str, log_arls: Row) -> Law:
+    """From a value for each of THRESHOLDS, NaN past the last that is known."""
+    unknown_from = int(np.append(np.isnan(log_arls), True).argmax())
+    known = np.fmax.accumulate(log_arls[: max(2, unknown_from)])
+    last = len(known) - 1
+    earlier = min(int(np.searchsorted(known, known[last] - 3)), last - 1)
+    slope = max((known[last] - known[earlier]) / (THRESHOLDS[last] - THRESHOLDS[earlier]), 1e-3)
+
+    def log_arl(threshold: float) -> float:
+        at = int(np.searchsorted(THRESHOLDS, threshold, "right")) - 1
+        if at > last:
+            return float(known[last] + slope * (threshold - THRESHOLDS[last]))
+        return float(known[at]) if at >= 0 else 0.0
+
+    return Law(method, log_arl)
+
+
+_in_memory: dict[str, Row] = {}
+
+
+def _remembered(detector: Cacheable, label: str, simulate: Callable[[], Row]) -> Row:
+    """Simulations are seeded, so the cache saves time and decides nothing."""
+    try:
+        sources = [
+            source_digest(sys.modules[name]) for name in (type(detector).__module__, __name__)
+        ]
+    except (OSError, TypeError):  # A class made in a notebook has no source to tell it by.
+        return simulate()
+    key = repr((label, sorted(detector.meaning().items()), sources, np.__version__))
+    name = hashlib.sha256(key.encode()).hexdigest()[:24]
+    if name not in _in_memory and (folder := cache_folder()):
+        with suppress(OSError, ValueError, EOFError):
+            _in_memory[name] = np.load(folder / f"law-{name}.npy")
+    if name not in _in_memory:
+        _in_memory[name] = simulate()
+        if folder := cache_folder():
+            with suppress(OSError):
+                np.save(unfinished := folder / f"law-{os.getpid()}.npy", _in_memory[name])
+                unfinished.replace(folder / f"law-{name}.npy")
+    return _in_memory[name]

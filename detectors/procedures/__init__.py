@@ -1,0 +1,1 @@
+"""The kinds of detector, each in the module named after it."""

@@ -1,0 +1,77 @@
+"""The Shiryaev-Roberts procedure."""
+
+import math
+from dataclasses import dataclass
+
+from detectors.analysis.recursions import sr_run_length
+from detectors.analysis.renewal import sr_arl
+from detectors.bases.known_shift import HEAD_START, SHIFTS, KnownShift, increment
+from detectors.calibration import arl_curves
+from detectors.calibration.arl_curves import Law
+from detectors.runtime.compiler import kernel
+from detectors.runtime.stage import Change, Observation, Row, Stage
+from detectors.statistics import page
+
+LOG_R = page.SIZE
+WIDTH = page.SIZE + 1
+RENEWAL_FROM = 10.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sr(KnownShift):
+    """Sums the evidence over change points where CUSUM takes the largest.
+
+    It is slightly quicker than CUSUM when the change comes late. The statistic is log(R), and
+    `head_start` is the first R.
+
+    >>> Sr(mean=0, sd=1).run([0] * 50 + [2] * 10, threshold=12).alarms[0].change_n
+    51
+
+    Shiryaev (1963); Roberts (1966).
+    """
+
+    kind = "sr"
+
+    def stages(self, threshold: float) -> list[Stage]:
+        return [*self.scoring(), Stage(step, conclude, self.params, WIDTH * len(self.shifts))]
+
+    def law(self) -> Law:
+        if not self.is_plain or self.side == "both":
+            return super().law()
+        return Law("integral equation", lambda b: math.log(max(self._arl(b), 1)))
+
+    def law_for_any_mean(self) -> Law:
+        # Its bound has little slack, so leave some for the error of the learned mean.
+        return arl_curves.bound(charts=1.5 * len(self.shifts))
+
+    def delay(self, threshold: float) -> float:
+        if not self.is_plain or threshold > 50 or self.side == "both":
+            return super().delay(threshold)
+        return sr_run_length(threshold, self.sizes[0], self.sizes[0], self.head_start)
+
+    def _arl(self, threshold: float) -> float:
+        if threshold > RENEWAL_FROM:
+            return sr_arl(min(threshold, 600), self.sizes[0], self.head_start)
+        return sr_run_length(threshold, self.sizes[0], 0.0, self.head_start)
+
+
+@kernel
+def step(params: Row, state: Row, observation: Observation) -> float:
+    """R = (1 + R) * ratio, in logarithms. A CUSUM beside each R dates the change."""
+    largest = -math.inf
+    for i in range(len(params) - SHIFTS):
+        own, log_ratio = state[WIDTH * i :], increment(params, i, observation)
+        grown = max(own[LOG_R], 0.0) + math.log1p(math.exp(-abs(own[LOG_R])))
+        if own[page.RUN_LENGTH] == 0:
+            grown = math.log1p(params[HEAD_START])
+        own[LOG_R] = grown + log_ratio
+        page.advance(own, log_ratio, observation)
+        largest = max(largest, own[LOG_R])
+    return largest
+
+
+@kernel
+def conclude(params: Row, state: Row, observation: Observation, change: Change) -> None:
+    leader = page.leader(state, WIDTH, LOG_R)
+    page.describe(state[WIDTH * leader :], params[SHIFTS + leader], change)
+    state[:] = 0

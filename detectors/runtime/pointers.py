@@ -1,0 +1,74 @@
+"""Calls to stage kernels by address.
+
+numba cannot cache a function that takes other functions as arguments. With addresses, one cached
+loop drives every detector, a user's own too.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numba import types
+from numba.extending import intrinsic
+
+from detectors.runtime.stage import CHANGE, OBSERVATION, Row
+
+_ROW = types.float64[::1]
+STEP = types.float64(_ROW, _ROW, numba.from_dtype(OBSERVATION))
+CONCLUDE = types.none(*STEP.args, numba.from_dtype(CHANGE))
+
+
+def address_of(function: Any, signature: Any) -> int:
+    """Compile a kernel, or load it from the cache, and find its entry point."""
+    function.compile(signature)
+    compiled = function.overloads[signature.args]
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
+def _call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """By numba's own convention, which saves a wrapper and lets a kernel's exception through."""
+    (address, *passed), result, kinds = arguments, signature.return_type, signature.args[1:]
+    shape = context.call_conv.get_function_type(result, kinds)
+    callee = builder.inttoptr(address, shape.as_pointer())
+    status, returned = context.call_conv.call_function(builder, callee, result, kinds, passed)
+    with builder.if_then(status.is_error, likely=False):
+        context.call_conv.return_status_propagate(builder, status)
+    return returned
+
+
+def _call_step(_: Any, address: Any, params: Any, state: Any, observation: Any) -> Any:
+    return STEP.return_type(types.int64, *STEP.args), _call
+
+
+def _call_conclude(
+    _: Any, address: Any, params: Any, state: Any, observation: Any, change: Any
+) -> Any:
+    return CONCLUDE.return_type(types.int64, *CONCLUDE.args), _call
+
+
+def _borrow(_: Any, array: Any) -> Any:
+    def without_owner(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        view = context.make_array(array)(context, builder, arguments[0])
+        view.meminfo = view.meminfo.type(None)
+        return view._getvalue()
+
+    return array(array), without_owner
+
+
+def _part(_: Any, row: Any, start: Any, size: Any) -> Any:
+    def unchecked_slice(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        view = context.make_array(_ROW)(context, builder, arguments[0])
+        view.meminfo = view.meminfo.type(None)
+        view.data = builder.gep(view.data, [arguments[1]])
+        view.nitems, view.shape = arguments[2], builder.insert_value(view.shape, arguments[2], 0)
+        return view._getvalue()
+
+    return _ROW(_ROW, types.intp, types.intp), unchecked_slice
+
+
+call_step: Callable[..., float] = intrinsic(_call_step)
+call_conclude: Callable[..., None] = intrinsic(_call_conclude)
+borrow: Callable[[Any], Any] = intrinsic(_borrow)
+"""A view that skips reference counting, which would cost more than CUSUM's whole step."""
+part: Callable[[Row, int, int], Row] = intrinsic(_part)
+"""`borrow(row[start : start + size])`, with no clamping of the bounds."""

@@ -1,0 +1,1 @@
+"""What procedures share: Page's chart, the FOCuS hull, rings, grids and the reference pool."""

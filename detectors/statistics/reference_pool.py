@@ -1,0 +1,125 @@
+"""Scan-B's reference: a pool of normal observations, and the kernel that is fitted to it.
+
+It is laid out as the count, the kernel's centred second moment, each component's mean, sd and
+inverse bandwidth, and then the observations.
+"""
+
+import math
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from detectors.runtime.compiler import kernel
+from detectors.runtime.pointers import part
+from detectors.runtime.stage import Row
+from detectors.settings.parameters import ParameterError
+
+COUNT, MOMENT, COLUMNS = range(3)
+MEANS, SDS, SCALES, FIRST_POINT = range(4)
+MIN_POINTS, MAX_POINTS = 50, 100_000
+MOST_POINTS_FITTED = 600
+
+
+def size(points: int, dimension: int) -> int:
+    return COLUMNS + (FIRST_POINT + points) * dimension
+
+
+def read(reference: str | Path | ArrayLike, dimension: int) -> Row:
+    """From an array, a .npy file, or a text file with an observation on each line."""
+    try:
+        points = _load(Path(reference)) if isinstance(reference, str | Path) else reference
+        points = np.asarray(points, np.float64)
+    except (OSError, ValueError, TypeError, EOFError) as error:
+        raise ParameterError(
+            f"cannot read the reference ({error}). It must be a .npy file, or UTF-8 text with the "
+            "numbers of one observation on each line, split by commas."
+        ) from None
+    points = points.reshape(-1, 1) if points.ndim == 1 else points
+    if points.shape[1:] != (dimension,) or not (np.abs(points) < 1e100).all():
+        raise ParameterError(f"each row of the reference must hold {dimension} finite numbers.")
+    if not MIN_POINTS <= len(points) <= MAX_POINTS:
+        raise ParameterError(
+            f"the reference must have {MIN_POINTS} to {MAX_POINTS:,} rows, not {len(points):,}."
+        )
+    return points
+
+
+def _load(path: Path) -> Row:
+    if path.suffix == ".npy":
+        return np.asarray(np.load(path))
+    raw = path.read_bytes()
+    text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    delimiter = next((mark for mark in "\t;" if mark in text.strip()), ",")
+    lines = list(filter(None, (line.rstrip(f"{delimiter} \t") for line in text.splitlines())))
+    has_header = bool(lines) and lines[0].lstrip('" ')[:1].isalpha()
+    return np.loadtxt(
+        lines[has_header:], delimiter=delimiter, comments=None, quotechar='"', ndmin=2
+    )
+
+
+def fitted(points: Row) -> Row:
+    count, dimension = points.shape
+    pool = np.zeros(size(count, dimension))
+    pool[COUNT], pool[size(0, dimension) :] = count, points.ravel()
+    fit(pool, dimension)
+    return pool
+
+
+@kernel
+def row(pool: Row, index: int, dimension: int) -> Row:
+    return part(pool, COLUMNS + index * dimension, dimension)
+
+
+@kernel
+def distance_squared(a: Row, b: Row, scales: Row) -> float:
+    total = 0.0
+    for i in range(len(scales)):
+        total += ((a[i] - b[i]) * scales[i]) ** 2
+    return total
+
+
+@kernel
+def similarity(a: Row, b: Row, scales: Row) -> float:
+    return math.exp(-distance_squared(a, b, scales) / 2)
+
+
+@kernel
+def fit(pool: Row, dimension: int) -> None:
+    """Components are measured in their own sd, and the bandwidth is the median distance."""
+    count, scales = int(pool[COUNT]), row(pool, SCALES, dimension)
+    for i in range(dimension):
+        column = pool[COLUMNS + FIRST_POINT * dimension + i :: dimension][:count]
+        row(pool, MEANS, dimension)[i], row(pool, SDS, dimension)[i] = column.mean(), column.std()
+        scales[i] = 1 / column.std() if column.std() > 1e-100 else 1.0
+    n = min(count, MOST_POINTS_FITTED)
+    squares = np.zeros((n, n))
+    for i in range(n):
+        a = row(pool, FIRST_POINT + i * count // n, dimension)
+        for j in range(i):
+            b = row(pool, FIRST_POINT + j * count // n, dimension)
+            squares[i, j] = distance_squared(a, b, scales)
+    median = _median_below_diagonal(squares) or 1.0
+    sums, square_sum = np.zeros(n), 0.0
+    for i in range(n):
+        for j in range(i):
+            k = math.exp(-squares[i, j] / median / 2)
+            sums[i], sums[j], square_sum = sums[i] + k, sums[j] + k, square_sum + 2 * k * k
+    shared = ((sums * sums).sum() - square_sum) / (n * (n - 1) * (n - 2))
+    moment = square_sum / (n * (n - 1)) - 2 * shared + (sums.sum() / (n * (n - 1))) ** 2
+    pool[MOMENT] = max(moment, 1e-4)  # A constant pool has none.
+    for i in range(dimension):
+        scales[i] /= math.sqrt(median)
+
+
+@kernel
+def _median_below_diagonal(squares: Row) -> float:
+    """By bisection, as numba takes many seconds to compile a sort."""
+    n, low, high = len(squares), 0.0, squares.max()
+    for _ in range(24):
+        middle, below = (low + high) / 2, 0
+        for i in range(n):
+            for j in range(i):
+                below += squares[i, j] <= middle
+        low, high = (middle, high) if below < n * (n - 1) / 4 else (low, middle)
+    return low

@@ -1,0 +1,1 @@
+"""From observations to events: keys' rows, the update loop and alarms."""

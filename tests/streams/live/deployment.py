@@ -1,0 +1,223 @@
+"""A config, its topics and real worker processes, with ways to see what they have done."""
+
+import json
+import re
+import signal
+import subprocess
+import threading
+import urllib.error
+import urllib.request
+from contextlib import closing, contextmanager
+
+from confluent_kafka import Consumer, TopicPartition
+from confluent_kafka.admin import AdminClient
+from prometheus_client.parser import text_string_to_metric_families
+
+from streams.engine.replay import Replay
+from streams.engine.rows import DETECTOR
+from streams.kafka import reader
+from streams.kafka.writer import Writer
+from streams.state import format
+from tests import reference
+from tests.commands import CUSUMER, wait_for
+from topologies.commands.replay.topics import topic_history
+from topologies.config import loading as config
+
+THRESHOLD = 5.0
+CUSUM = {"kind": "cusum", "mean": 0, "sd": 1}
+LOOPBACK = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+class WorkerProcess:
+    def __init__(self, command, log_path, **options):
+        self._log_path = log_path
+        with log_path.open("w") as log:
+            self.process = subprocess.Popen(command, stderr=log, **options)
+
+    @property
+    def log(self):
+        return self._log_path.read_text()
+
+    def get(self, route):
+        """(status, text), or (None, "") while nothing listens."""
+        assert self.process.poll() is None, f"the worker has exited:\n{self.log}"
+        try:
+            if url := re.search(r"http://[\d.:]+", self.log):
+                with LOOPBACK.open(url.group() + route, timeout=10) as response:
+                    return response.status, response.read().decode()
+        except urllib.error.HTTPError as error:
+            return error.code, error.read().decode()
+        except OSError:
+            pass
+        return None, ""
+
+    def metric(self, name, **labels):
+        families = text_string_to_metric_families(self.get("/metrics")[1])
+        samples = (sample for family in families for sample in family.samples)
+        named = (sample for sample in samples if sample.name == f"cusumer_{name}")
+        return sum(sample.value for sample in named if labels.items() <= sample.labels.items())
+
+    def await_ready(self):
+        wait_for(lambda: self.get("/readyz")[0] == 200, "a ready worker")
+        return self
+
+    def await_log(self, text):
+        wait_for(lambda: text in self.log or self.process.poll() is not None, f"{text!r} in a log")
+        assert text in self.log
+
+    def exit_status(self):
+        return self.process.wait(120)
+
+    def stop(self):
+        self.process.terminate()
+        assert self.exit_status() == 0, self.log
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def thaw(self):
+        self.process.send_signal(signal.SIGCONT)
+
+
+class Deployment:
+    def __init__(self, broker, name, folder, partitions=4):
+        self.broker, self.name, self.folder = broker, name, folder
+        self.topic = f"{name}-source"
+        self.changelog = f"{name}-{self.topic}-changelog"
+        self.path = folder / "config.toml"
+        self.workers = []
+        self.renew_writer()
+        self.admin = AdminClient(broker.connection.for_librdkafka())
+        broker.cluster.ensure(self.topic, partitions)
+        self.configure()
+
+    def renew_writer(self):
+        """A producer is slow to learn that its topic has changed."""
+        self.writer = Writer(self.broker.connection)
+
+    def close(self):
+        for worker in self.workers:
+            worker.kill()
+            print(worker.log)
+
+    def monitor(self, name="level", **settings):
+        limit = {} if "arl" in settings else {"threshold": THRESHOLD}
+        return {"name": name, "topic": self.topic, "detector": CUSUM, **limit, **settings}
+
+    def configure(self, *monitors, kafka=None, **worker):
+        worker = {"session_timeout": 3, "checkpoint_interval": 0.2, "port": 0, **worker}
+        tables = [("[kafka]", kafka or {"brokers": self.broker.address}), ("[worker]", worker)]
+        for monitor in monitors or [self.monitor()]:
+            own = {name: value for name, value in monitor.items() if name != "detector"}
+            tables += [("[[monitor]]", own), ("[monitor.detector]", monitor["detector"])]
+        lines = [f'name = "{self.name}"']
+        for header, table in tables:
+            lines += [header, *(f"{name} = {json.dumps(value)}" for name, value in table.items())]
+        self.path.write_text("\n".join(lines))
+
+    def start(self, state="a", launcher=CUSUMER, **options):
+        command = [*launcher, "run", self.path, "--state-dir", self.folder / state]
+        log_path = self.folder / f"worker-{len(self.workers)}.log"
+        self.workers.append(WorkerProcess(command, log_path, **options))
+        return self.workers[-1]
+
+    def produce(self, readings, topic=None):
+        for key, value in readings:
+            self.writer.send(topic or self.topic, *reference.as_record(key, value))
+        self.writer.flush()
+
+    @contextmanager
+    def flowing(self, seed, keys=400):
+        """About 2,000 readings a second, tombstones among them, for at most 500,000."""
+        done, readings = threading.Event(), reference.readings(seed, 500_000, keys, 0.001)
+
+        def flow():
+            for i, (key, value) in enumerate(readings):
+                self.writer.send(self.topic, *reference.as_record(key, value))
+                if i % 100 == 0 and done.wait(0.05):
+                    return
+
+        thread = threading.Thread(target=flow)
+        thread.start()
+        try:
+            yield
+        finally:
+            done.set()
+            thread.join()
+        self.writer.flush()
+
+    def records(self, topic):
+        """(partition, key, value) of every committed record."""
+        sources = self.broker.cluster.require(topic).sources
+        first = self.broker.cluster.first_offsets(sources)
+        end = self.broker.cluster.end_offsets(sources)
+        ranges = {source: range(first[source], end[source]) for source in sources}
+        return [
+            (batch.source.partition, key, value)
+            for batch in reader.read(self.broker.connection, ranges)
+            for key, value in zip(batch.keys, batch.values, strict=True)
+        ]
+
+    def alarms(self):
+        """Each alarm once, having checked that its repeats are the very same bytes."""
+        by_id = {}
+        for _, key, value in self.records(f"{self.name}-alarms"):
+            alarm = json.loads(value)
+            assert by_id.setdefault(alarm["id"], value) == value, "wrong alarms: a repeat differs"
+            assert key.decode() == alarm["key"]
+        return sorted(map(json.loads, by_id.values()), key=lambda alarm: alarm["id"])
+
+    def stored_rows(self):
+        """What a worker with no local state would restore, less each row's 8-byte header."""
+        latest = {(partition, key): row for partition, key, row in self.records(self.changelog)}
+        return {at: row[8:] for at, row in latest.items() if row and at[1] != format.PROGRESS_KEY}
+
+    def await_checkpointed(self, topic=None):
+        sources = self.broker.cluster.require(topic or self.topic).sources
+
+        def caught_up():
+            running = [worker for worker in self.workers if worker.process.poll() is None]
+            assert running, "every worker has exited"
+            # Asked each time, as a transaction's marker is written after its producer has returned.
+            end = self.broker.cluster.end_offsets(sources, committed=False)
+            return group.group_offsets(sources) == end
+
+        with closing(reader.Reader(self.broker.connection, self.name)) as group:
+            wait_for(caught_up, "the workers to checkpoint everything")
+
+    def move_group(self, offset):
+        sources = self.broker.cluster.require(self.topic).sources
+        offsets = [TopicPartition(*source, offset) for source in sources]
+        settings = {**self.broker.connection.for_librdkafka(), "group.id": self.name}
+        with closing(Consumer(settings)) as group:
+            group.commit(offsets=offsets, asynchronous=False)
+
+    def replayed(self):
+        """The alarms and final rows of an undisturbed replay."""
+        history = topic_history(config.load(self.path, brokers=self.broker.address), None, None)
+        replay = Replay(history.monitors)
+        alarms = [alarm for piece, _ in history.read() for alarm in replay.process(piece).alarms]
+        rows = {
+            (source.partition, format.prefix(keyed.monitor.name) + key): row.tobytes()
+            for source, engine in replay.engines.items()
+            for keyed in engine.keyed_monitors
+            for key, row in zip(keyed.rows.keys, keyed.rows.array, strict=False)
+            if row[DETECTOR] and source.topic == self.topic
+        }
+        return sorted(alarms, key=lambda alarm: alarm["id"]), rows
+
+    def assert_undisturbed(self):
+        """The promise: the alarms and every key's state are those of a replay."""
+        self.await_checkpointed()
+        alarms, rows = self.replayed()
+        assert alarms, "the load raised no alarms, so it proves nothing"
+        same_alarms, same_rows = self.alarms() == alarms, self.stored_rows() == rows
+        assert same_alarms, "wrong alarms"
+        assert same_rows, "wrong state"
+
+
+def await_progress(worker, records=500):
+    """Until it has taken in some more of a flowing load."""
+    before = worker.await_ready().metric("records_total")
+    wait_for(lambda: worker.metric("records_total") >= before + records, "more records")

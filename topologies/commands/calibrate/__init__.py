@@ -1,0 +1,1 @@
+"""`cusumer calibrate`: from a budget to thresholds and delays."""

@@ -1,0 +1,1 @@
+"""`cusumer check`: what a config would meet on its topics."""

@@ -1,0 +1,1 @@
+"""`cusumer compare`: delay against cost, at equal ARL."""

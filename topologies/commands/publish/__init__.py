@@ -1,0 +1,1 @@
+"""`cusumer publish`: a data file into a topic."""

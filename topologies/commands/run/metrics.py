@@ -1,0 +1,81 @@
+"""A worker's Prometheus metrics, read when scraped. No label names a key."""
+
+import time
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any, get_args
+
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from streams.live.worker import Worker
+from streams.records import Reason
+
+# Name, help and labels. A name that ends in _total is a counter.
+METRICS = {
+    "records_total": ("Records read.", ["topic"]),
+    "observations_total": ("Observations taken in.", ["monitor"]),
+    "skipped_total": ("Records that lack the monitored field.", ["monitor"]),
+    "late_total": ("Observations older than their key's previous one.", ["monitor"]),
+    "rejects_total": ("Records sent to the rejected topic.", ["reason"]),
+    "alarms_total": ("Alarms raised.", ["monitor", "type"]),
+    "lost_offsets_total": ("Offsets that retention deleted before they were read.", []),
+    "keys": ("Keys with state in this worker's partitions.", ["monitor", "phase"]),
+    "lag_records": ("Offsets not yet processed.", ["topic", "partition"]),
+    "partitions": ("Partitions held.", ["role"]),
+    "checkpoint_age_seconds": ("Time since all that was processed was last durable.", []),
+    "restore_remaining_records": ("Changelog offsets left to read.", []),
+    "cache_bytes": ("Memory held by cached rows.", []),
+    "ready": ("1 once the worker has restored its partitions.", []),
+}
+
+
+class WorkerCollector(Collector):
+    def __init__(self, worker: Worker) -> None:
+        self._worker = worker
+
+    def collect(self) -> Iterator[Metric]:
+        for name, samples in self._samples().items():
+            description, labels = METRICS[name]
+            family = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+            metric = family(f"cusumer_{name}", description, labels=labels)
+            for values, number in samples.items():
+                metric.add_metric([values] if isinstance(values, str) else values, number)
+            yield metric
+
+    def _samples(self) -> dict[str, Mapping[Any, float]]:
+        worker, ownership = self._worker, self._worker.ownership
+        totals = ownership.totals
+        counts = {monitor.name: totals.monitors[monitor.name] for monitor in worker.monitors}
+        return {
+            "records_total": {m.topic: totals.records[m.topic] for m in worker.monitors},
+            "observations_total": {name: c.observations for name, c in counts.items()},
+            "skipped_total": {name: c.skipped for name, c in counts.items()},
+            "late_total": {name: c.late for name, c in counts.items()},
+            "rejects_total": {reason: totals.rejects[reason] for reason in get_args(Reason)},
+            "alarms_total": {
+                (name, kind): c.alarms[kind]
+                for name, c in counts.items()
+                for kind in ("change", "spike")
+            },
+            "lost_offsets_total": {(): worker.offsets_lost},
+            "keys": self._keys(),
+            "lag_records": {
+                (source.topic, str(source.partition)): max(0, end - partition.next_offset)
+                for source, partition in ownership.active.items()
+                if (end := worker.group.end_offset(source)) is not None
+            },
+            "partitions": {"active": len(ownership.active), "standby": len(ownership.standby)},
+            "checkpoint_age_seconds": {(): time.monotonic() - worker.checkpointer.finished_at},
+            "restore_remaining_records": {(): ownership.restorer.offsets_left},
+            "cache_bytes": {(): ownership.bytes_held},
+            "ready": {(): worker.ready},
+        }
+
+    def _keys(self) -> Counter[tuple[str, str]]:
+        keys: Counter[tuple[str, str]] = Counter()
+        for partition in self._worker.ownership.active.values():
+            for keyed in partition.monitors:
+                for phase, count in keyed.keys_by_phase().items():
+                    keys[keyed.monitor.name, phase] += count
+        return keys

@@ -1,0 +1,114 @@
+"""A worker from start to exit."""
+
+import asyncio
+import logging
+import os
+import signal
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NoReturn
+
+from streams.engine.engine import warm_up
+from streams.engine.totals import Totals
+from streams.errors import CusumerError
+from streams.faust_bridge.group import FaustGroup
+from streams.live.membership import Options
+from streams.live.topics import Topics
+from streams.live.worker import Worker
+from streams.monitor import Monitor
+from topologies import memory
+from topologies.commands.run import logs, state_folder
+from topologies.commands.run.probes import Probes
+from topologies.config.loading import Config
+
+log = logging.getLogger(__name__)
+
+STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
+ADVICE_SECONDS = 2.0
+
+
+def run_worker(config: Config) -> NoReturn:
+    memory.share_one_heap()
+    settings = config.settings.worker
+    logs.configure(settings.log_format, settings.log_level)
+    loop = asyncio.new_event_loop()
+    asyncio.set_event_loop(loop)
+    loop.set_default_executor(ThreadPoolExecutor(16))
+    try:
+        loop.run_until_complete(_run(config))
+    except CusumerError as error:
+        log.error("%s", error)
+        _exit(error.exit_status)
+    except Exception:
+        log.exception("Stopped by a bug in cusumer; please report it. No state is lost.")
+        _exit(1)
+    log.info("Stopped.")
+    _exit(0)
+
+
+def _exit(status: int) -> NoReturn:
+    """At once: a thread may be blocked on a broker that has gone, and nothing is left to save."""
+    logging.shutdown()
+    os._exit(status)
+
+
+async def _run(config: Config) -> None:
+    loop, settings = asyncio.get_running_loop(), config.settings.worker
+    for number in STOP_SIGNALS:
+        loop.add_signal_handler(number, _exit, 0)
+    cluster = await asyncio.to_thread(config.connect)
+    options, probes = _options(config), Probes()
+    await probes.serve(settings.host, settings.port)
+    monitors = await asyncio.to_thread(_compiled, config)
+    topics = await asyncio.to_thread(Topics.prepare, cluster, options.group, config.topics())
+    worker = Worker(monitors, options, cluster, topics, FaustGroup(options, cluster, topics))
+    probes.watch(worker)
+    for number in STOP_SIGNALS:
+        loop.add_signal_handler(number, worker.stop)
+    memory.collect_seldom()
+    advice = asyncio.create_task(_advise(worker.ownership.totals, monitors))
+    try:
+        await worker.run()
+    finally:
+        advice.cancel()
+
+
+def _options(config: Config) -> Options:
+    name, settings = config.settings.name, config.settings.worker
+    return Options(
+        group=name,
+        state_dir=state_folder.claim(settings.state_dir, name),
+        start_at_end=settings.start == "latest",
+        cache_bytes=round(settings.cache_mb * 2**20),
+        checkpoint_interval=settings.checkpoint_interval,
+        session_timeout=settings.session_timeout,
+        standbys=settings.standbys,
+    )
+
+
+def _compiled(config: Config) -> list[Monitor]:
+    monitors = config.monitors()
+    warm_up(monitors)
+    for monitor in monitors:
+        log.info(
+            'Monitor "%s" watches %s in %s with %s, at threshold %g.',
+            *(monitor.name, ", ".join(monitor.value), monitor.topic),
+            *(monitor.detector.kind, monitor.threshold),
+        )
+    return monitors
+
+
+async def _advise(totals: Totals, monitors: Sequence[Monitor]) -> None:
+    """Say once each thing that suggests a wrong config."""
+    said: set[object] = set()
+    while True:
+        await asyncio.sleep(ADVICE_SECONDS)
+        advice: dict[object, str] = {
+            reason: f"Some records are rejected as {reason}; the rejected topic has each with why."
+            for reason in totals.rejects
+        }
+        advice |= {("field", m.name): text for m, text in totals.missing_fields(monitors)}
+        advice |= {("time", m.name): text for m, text in totals.missing_times(monitors)}
+        for subject in advice.keys() - said:
+            log.warning("%s", advice[subject])
+            said.add(subject)

@@ -1,0 +1,1 @@
+"""A config file: its tables, and the monitors that they make."""

@@ -1,0 +1,19 @@
+"""A whole config file."""
+
+from typing import Annotated
+
+from pydantic import (
+    Field,
+)
+
+from topologies.config.kafka import KafkaSettings
+from topologies.config.monitor import MonitorSettings
+from topologies.config.section import KafkaName, Section
+from topologies.config.worker import WorkerSettings
+
+
+class Settings(Section):
+    name: KafkaName = "cusumer"
+    kafka: KafkaSettings = KafkaSettings()
+    worker: WorkerSettings = WorkerSettings()
+    monitor: Annotated[list[MonitorSettings], Field(min_length=1)]

@@ -1,0 +1,174 @@
+// A key's readings above its statistic, as topologies/pages/evidence.py prepares them.
+
+const STATISTIC_SHARE = 0.27;
+const PANEL_GAP = 0.05;
+
+function line(x, y, yaxis, name, style, more) {
+  const hovertemplate = `${name} %{y:.6~g}<extra></extra>`;
+  return { type: "scatter", mode: "lines", x, y, yaxis, line: style, hovertemplate, ...more };
+}
+
+function alarmDots(x, y, yaxis) {
+  const marker = { size: 9, color: colour("alarm"), line: { width: 1.5, color: colour("card") } };
+  return { type: "scatter", mode: "markers", name: "alarm", x, y, yaxis, marker, hoverinfo: "skip" };
+}
+
+/** Two standard deviations around the baseline: a closed shape for each unbroken stretch. */
+function band(x, { mean, sd }, yaxis) {
+  const outline = { x: [], y: [] };
+  let stretch = [];
+  for (let i = 0; i <= x.length; i++) {
+    if (mean[i] != null && sd[i] != null) {
+      stretch.push(i);
+    } else if (stretch.length) {
+      const back = [...stretch].reverse();
+      outline.x.push(...[...stretch, ...back].map((j) => x[j]), null);
+      outline.y.push(...stretch.map((j) => mean[j] + 2 * sd[j]));
+      outline.y.push(...back.map((j) => mean[j] - 2 * sd[j]), null);
+      stretch = [];
+    }
+  }
+  const look = { fill: "toself", fillcolor: colour("band"), hoverinfo: "skip" };
+  return { type: "scatter", mode: "none", ...outline, yaxis, ...look };
+}
+
+/** The levels that each alarm gives: after its change and, where no baseline is drawn, before. */
+function levels(x, { alarms, recomputed }, index, yaxis) {
+  const segments = (level, from, to) => [
+    alarms.flatMap((alarm) => [x[from(alarm)], x[to(alarm)], null]),
+    alarms.flatMap(({ change }) => [change[level][index], change[level][index], null]),
+  ];
+  const draw = (name, hue, ...span) =>
+    line(...segments(name, ...span), yaxis, name, { color: colour(hue), width: 2.5 });
+  const after = draw("after", "change", (alarm) => alarm.began, (alarm) => alarm.at);
+  const lately = (alarm) => Math.max(0, alarm.began - 100);
+  return recomputed ? [draw("before", "baseline", lately, (alarm) => alarm.began), after] : [after];
+}
+
+function evidenceTraces(evidence, x) {
+  const { alarms, components, statistic, recomputed } = evidence;
+  const alarmed = alarms.map((alarm) => x[alarm.at]);
+  const readings = components.flatMap((component, index) => {
+    const yaxis = `y${index + 2}`;
+    const mode = x.length < 60 ? "lines+markers" : "lines";
+    const thin = { color: colour("reading"), width: 1 };
+    return [
+      band(x, component, yaxis),
+      line(x, component.value, yaxis, "reading", thin, { name: "reading", mode, opacity: 0.7 }),
+      line(x, component.mean, yaxis, "baseline", { color: colour("baseline"), width: 1.5 }),
+      ...levels(x, evidence, index, yaxis),
+      alarmDots(alarmed, alarms.map((alarm) => component.value[alarm.at]), yaxis),
+    ];
+  });
+  const style = { color: colour("statistic"), width: 1.2, dash: recomputed ? "2px,2px" : "solid" };
+  const top = statisticRange(evidence)[1];
+  return [
+    ...readings,
+    line(x, statistic, "y", recomputed ? "recomputed" : "statistic", style, { name: "statistic" }),
+    { ...alarmDots(alarmed, alarms.map((a) => Math.min(a.statistic ?? top, top)), "y"), cliponaxis: false },
+  ];
+}
+
+/** One huge statistic must not flatten the approach to the threshold, so it runs off the top. */
+function statisticRange({ statistic, threshold }) {
+  const lowest = statistic.reduce((low, one) => Math.min(low, one ?? 0), 0);
+  return [Math.max(lowest, -threshold) - 0.04 * threshold, 1.5 * threshold];
+}
+
+function evidenceLayout(evidence, x, height) {
+  const { alarms, components, threshold, timed } = evidence;
+  const title = (text) => ({ text, standoff: 14 });
+  const panel = (1 - STATISTIC_SHARE) / components.length;
+  const tall = { yref: "paper", y0: 0, y1: 1, layer: "below" };
+  const marks = alarms.flatMap(({ began, at }) => [
+    { ...tall, type: "rect", x0: x[began], x1: x[at], fillcolor: colour("delay"), line: { width: 0 } },
+    { ...tall, type: "line", x0: x[began], x1: x[began], line: { color: colour("change"), width: 0.7 } },
+  ]);
+  const limit = { color: colour("alarm"), width: 1, dash: "5px,4px" };
+  const layout = {
+    height: height + 70 * (components.length - 1),
+    hovermode: "x",
+    hoversubplots: "axis",
+    shapes: [...marks, { type: "line", xref: "paper", x0: 0, x1: 1, y0: threshold, y1: threshold, line: limit }],
+    xaxis: axis({
+      type: timed ? "date" : "linear",
+      showline: true,
+      ...(!timed && { title: title("observation"), tickformat: ",~r" }),
+    }),
+    yaxis: axis({
+      domain: [0, STATISTIC_SHARE],
+      range: statisticRange(evidence),
+      fixedrange: true,
+      title: title("statistic"),
+    }),
+  };
+  components.forEach(({ name }, index) => {
+    layout[`yaxis${index + 2}`] = axis({
+      domain: [1 - (index + 1) * panel + PANEL_GAP, 1 - index * panel],
+      automargin: true,
+      fixedrange: true,
+      title: title(label(name.length > 24 ? `…${name.slice(-23)}` : name)),
+    });
+  });
+  return layout;
+}
+
+function legend({ recomputed }) {
+  const entries = [
+    ["reading", "reading"],
+    ["baseline", recomputed ? "level before" : "baseline ± 2 sd"],
+    ["change", "estimated change"],
+    ["alarm", "alarm"],
+    recomputed ? ["recomputed", "recomputed statistic"] : ["statistic", "statistic"],
+    ["threshold", "threshold"],
+  ];
+  return element("div.legend", ...entries.map(([kind, name]) => element("span", element(`i.${kind}`), name)));
+}
+
+function alarmTable({ alarms }, x, chart) {
+  const rows = alarms.map((alarm) => {
+    const { change } = alarm;
+    const row = element(
+      "tr",
+      element("td", when(alarm)),
+      element("td", alarmKind(alarm)),
+      element("td", change.before.map((before, i) => movement(before, change.after[i])).join(";  ")),
+      element("td", when(change)),
+      element("td.number", whole(alarm.n - change.n + 1)),
+    );
+    return clickable(row, () => {
+      markCurrent(rows, row);
+      zoomTo(chart, x, alarm, 60);
+    });
+  });
+  const headings = ["Alarm", "Type", "Before → after", "Change began", "#Observations to detect"];
+  return element("div.short", table(headings, rows));
+}
+
+function evidenceNotes({ x, statistic, observations, dimension, components, alarms, timed }) {
+  const which = alarms.length ? "that moved most at the first alarm" : "that come first";
+  return [
+    x.length < observations &&
+      `Shows ${whole(x.length)} of ${count(observations, "observation")}: each stretch's extremes.`,
+    dimension > components.length && `Shows the ${components.length} of ${dimension} components ${which}.`,
+    statistic.includes(null) && "There is no statistic while a baseline is being learned.",
+    timed && "Times are UTC.",
+    "Drag or click an alarm to zoom; double-click to zoom out.",
+  ];
+}
+
+async function drawEvidence(target, key, evidence, notes, height, { zoomed } = {}) {
+  const x = evidence.timed ? evidence.x.map(plotTime) : evidence.x;
+  const chart = element("div.chart");
+  await plotlyLoaded;
+  replaceCharts(
+    target,
+    element("div.heading", element("h2", element("bdi", plain(key))), legend(evidence)),
+    chart,
+    evidence.alarms.length ? alarmTable(evidence, x, chart) : "",
+    element("p.note", [...notes, ...evidenceNotes(evidence)].filter(Boolean).join(" ")),
+  );
+  await plot(chart, evidenceTraces(evidence, x), evidenceLayout(evidence, x, height));
+  fitOnZoom(chart, evidence);
+  if (zoomed) await zoomTo(chart, x, evidence.alarms[0], 300);
+}
