@@ -1,9 +1,9 @@
 """What flows into the engine: batches of records, and the observations decoded from them."""
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,24 @@ class Source(NamedTuple):
         return f"{self.topic}/{self.partition}"
 
 
+Headers = Sequence[tuple[str, bytes | None]]
+
+
+class LazyHeaders(Sequence[Headers]):
+    """Taken from a client's records only when asked for, since few monitors read headers."""
+
+    def __init__(self, records: Sequence[Any], take: Callable[[Any], Any]) -> None:
+        self._records, self._take = records, take
+
+    def __len__(self) -> int:
+        return len(self._records)
+
+    def __getitem__(self, at: Any) -> Any:
+        if isinstance(at, slice):
+            return LazyHeaders(self._records[at], self._take)
+        return self._take(self._records[at]) or ()
+
+
 @dataclass(frozen=True)
 class Batch:
     """All the records of one partition from offset `start` up to `end`, as columns."""
@@ -31,13 +49,17 @@ class Batch:
     offsets: NDArray[np.int64]
     timestamps: NDArray[np.int64]
     """Milliseconds since 1970."""
+    headers: Sequence[Headers] = ()
+    """For each record; or empty, if none has any."""
 
     def since(self, offset: int) -> Self:
         if offset <= self.start:
             return self
         cut = bisect_left(self.offsets, offset)
         columns = self.keys[cut:], self.values[cut:], self.offsets[cut:], self.timestamps[cut:]
-        return type(self)(self.source, min(offset, self.end), self.end, *columns)
+        return type(self)(
+            self.source, min(offset, self.end), self.end, *columns, self.headers[cut:]
+        )
 
 
 @dataclass(frozen=True)

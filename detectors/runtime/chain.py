@@ -102,7 +102,7 @@ def observe(chain: Chain, row: Row, observation: Observation, values: Row) -> fl
 def conclude(chain: Chain, row: Row, observation: Observation, change: Change) -> bool:
     """Describe the change and restart the row. Returns whether the change merits an alarm."""
     change.length, change.time = 1.0, observation.time
-    change.direction = change.spike = change.muted = 0.0
+    change.direction = change.spike = change.muted = change.aspect = change.recovers = 0.0
     for i in range(chain.dimension):
         change.befores[i], change.afters[i] = observation.means[i], observation.values[i]
     links = chain.links

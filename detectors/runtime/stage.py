@@ -29,6 +29,7 @@ Row = NDArray[np.float64]
 MAX_DIMENSION = 4096
 WARMING_UP = math.nan
 UP, DOWN = 1.0, -1.0
+LEVEL, SPREAD, STUCK = 0.0, 1.0, 2.0
 SIGNS = {"up": (UP,), "down": (DOWN,), "both": (UP, DOWN)}
 SIGN = {"up": UP, "down": DOWN, "both": 0.0}
 # Sums of squares of numbers this large are still finite.
@@ -42,6 +43,8 @@ class Observation(Protocol):
     """The key's observations so far, this one included. It runs on across alarms."""
     time: float
     """Seconds since the epoch."""
+    local_time: float
+    """The same moment on the monitor's local clock, which is what cycles follow."""
     seed: float
     """A whole number below 2**32 that depends on the key alone."""
     dimension: float
@@ -71,6 +74,10 @@ class Change(Protocol):
     """1 for an isolated extreme, 0 for a lasting change."""
     muted: float
     """1 to restart without raising an alarm."""
+    aspect: float
+    """What changed: LEVEL, SPREAD or STUCK."""
+    recovers: float
+    """The `n` of the alarm that this change undoes, or 0."""
     before: float
     befores: Row
     after: float
@@ -112,5 +119,9 @@ def _record(scalars: Sequence[str], vectors: Sequence[str]) -> np.dtype[np.void]
     return np.dtype({"names": names, "formats": formats, "offsets": offsets}, align=True)
 
 
-OBSERVATION = _record(["n", "time", "seed", "dimension"], ["value", "score", "mean", "sd"])
-CHANGE = _record(["length", "time", "direction", "spike", "muted"], ["before", "after"])
+OBSERVATION = _record(
+    ["n", "time", "local_time", "seed", "dimension"], ["value", "score", "mean", "sd"]
+)
+CHANGE = _record(
+    ["length", "time", "direction", "spike", "muted", "aspect", "recovers"], ["before", "after"]
+)

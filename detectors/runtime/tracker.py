@@ -139,7 +139,7 @@ def _until_alarm(
     observation, change = observations[0], changes[0]
     observation.seed = seed
     for i in range(len(values)):
-        observation.time = times[i]
+        observation.time = observation.local_time = times[i]
         statistics[i] = statistic = observe(chain, row, observation, values[i])
         for j in range(chain.dimension):
             baselines[i, j] = observation.means[j]

@@ -11,6 +11,7 @@ from streams.engine.update import AT, DIRECTION, LENGTH, LEVELS, SPIKE, START_TI
 from streams.formats.times import format_times
 from streams.monitor import Monitor
 from streams.records import Observations, Reject, Source
+from streams.series.keys import text_of
 
 VERSION = 1
 
@@ -106,7 +107,7 @@ def reject_event(reject: Reject) -> Event:
 
 def _columns(seen: Observations, trace: Trace, at: NDArray[np.int64]) -> tuple[list[Any], ...]:
     return (
-        [seen.keys[i].decode() for i in at.tolist()],
+        [text_of(seen.keys[i]) for i in at.tolist()],
         seen.offsets[at].tolist(),
         _times(seen, seen.times[at]),
         trace.counts[at].tolist(),

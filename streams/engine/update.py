@@ -70,7 +70,7 @@ def update(
                 forget(row, census)
         is_new = row[DETECTOR + COUNT] == 0
         late += not is_new and time < row[LAST_TIME]
-        observation.time, observation.seed = time, row[SEED]
+        observation.time, observation.local_time, observation.seed = time, time, row[SEED]
         statistic = observe(chain, part(row, DETECTOR, chain.size), observation, values[i])
         watching = not math.isnan(statistic)
         census[KEYS] += is_new

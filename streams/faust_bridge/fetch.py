@@ -9,7 +9,7 @@ import numpy as np
 from aiokafka.errors import CorruptRecordException
 from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 
-from streams.records import Batch, Source
+from streams.records import Batch, LazyHeaders, Source
 
 RECORDS_AT_ONCE = 10_000
 BYTES_AT_ONCE = 8 << 20
@@ -46,7 +46,8 @@ class Fetch:
     def _batch(self, start: int, end: int, records: list[Any], values: list[bytes | None]) -> Batch:
         offsets = np.fromiter(map(_offset, records), np.int64, len(records))
         timestamps = np.fromiter(map(_timestamp, records), np.int64, len(records))
-        return Batch(self.source, start, end, list(map(_key, records)), values, offsets, timestamps)
+        keys, headers = list(map(_key, records)), LazyHeaders(records, attrgetter("headers"))
+        return Batch(self.source, start, end, keys, values, offsets, timestamps, headers)
 
 
 def committed_records(source: Source, fetched: Any) -> Fetch:

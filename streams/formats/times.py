@@ -9,6 +9,7 @@ from datetime import UTC, datetime, timedelta
 from itertools import repeat
 from operator import itemgetter, sub
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +32,7 @@ class TimeFormat:
     """`date_order` settles dates such as 01/02/2026. A time with no zone is in UTC."""
 
     date_order: DateOrder | None = None
+    zone: ZoneInfo | None = None
 
     def parse(self, value: object) -> float:
         """Raises ValueError, whose message continues "the time ..."."""

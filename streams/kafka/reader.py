@@ -13,7 +13,7 @@ from confluent_kafka import TopicPartition as Position
 
 from streams.errors import RunError
 from streams.kafka.connection import Connection
-from streams.records import Batch, Source
+from streams.records import Batch, LazyHeaders, Source
 
 RECORDS_AT_ONCE = 10_000
 SILENCE_SECONDS = 60.0
@@ -137,4 +137,5 @@ def _batch(source: Source, span: range, messages: Sequence[Any], reached: int) -
         list(map(Message.value, messages)),
         offsets[: len(messages)],
         np.fromiter(stamps, np.int64, len(messages)),
+        LazyHeaders(messages, Message.headers),
     )

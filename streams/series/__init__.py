@@ -1,0 +1,1 @@
+"""From columns to observations: conditions, keys, time order, rates, windows and silence."""
