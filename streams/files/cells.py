@@ -1,6 +1,9 @@
 """From the cells of a table to keys, times and numbers."""
 
 import math
+import re
+import unicodedata
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,14 +11,17 @@ from numpy.typing import NDArray
 
 from streams.errors import quoted
 from streams.files.chunks import Chunk, Contents, Tell
-from streams.files.columns import TimeColumns
+from streams.files.columns import KeyColumns, TimeColumns
 from streams.files.numbers import Decimal, NumberColumn
 from streams.files.time_column import TimeColumn
 from streams.formats import payloads
-from streams.formats.spelled_times import DateOrder
+from streams.formats.times import TimeFormat
+from streams.series.keys import from_labels
 
 ONLY_KEY = b"series"
 """The key of every row in a file that holds one series."""
+ODD_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
+INVISIBLE = re.compile("[\u200b\u2060\ufeff]")
 
 Column = tuple[NDArray[np.float64], dict[int, str]]
 """Numbers with NaN for none, and by index why the unreadable cells are so."""
@@ -29,13 +35,24 @@ class CellReader:
     ) -> None:
         self._file, self._table, self._tell = file, table, tell
         self._decimal, self._serial = decimal, serial
+        self._told_of_units = False
         self._numbers: dict[str, NumberColumn] = {}
-        self._times: dict[tuple[TimeColumns, DateOrder | None], TimeColumn] = {}
+        self._times: dict[tuple[TimeColumns, TimeFormat], TimeColumn] = {}
+        self._last_times: dict[TimeColumn, tuple[Chunk, Column]] = {}
+        self.key: KeyColumns = ()
+        """Tells series apart where the order of their rows settles a time."""
 
     def numbers(self, chunk: Chunk, name: str) -> Column:
         if name not in self._numbers:
             self._numbers[name] = NumberColumn(self._file, self._decimal, self._table.delimiter)
-        return self._numbers[name].read(chunk.cells(name), chunk.lines)
+        column = self._numbers[name]
+        unit, read = column.unit, column.read(chunk.cells(name), chunk.lines)
+        if column.unit and unit is None and not self._told_of_units:
+            self._told_of_units = True
+            self._tell(
+                f"values keep their column's first unit: {quoted(name)} is in {column.unit}."
+            )
+        return read
 
     def arrays(self, chunk: Chunk, name: str, dimension: int) -> Column:
         reader = NumberColumn(self._file, "point", None)
@@ -50,40 +67,61 @@ class CellReader:
                 faults[i] = str(error)
         return values, faults
 
-    def times(self, chunk: Chunk, names: TimeColumns, order: DateOrder | None) -> Column:
-        if (names, order) not in self._times:
-            self._times[names, order] = TimeColumn(self._file, order, self._serial, self._tell)
-        cells = chunk.cells(names[0])
-        if len(names) > 1:
-            parts = zip(cells, chunk.cells(names[1]), strict=True)
-            cells = [day and clock and f"{day} {clock}" for day, clock in parts]
-        return self._times[names, order].read(cells, chunk.lines)
+    def times(self, chunk: Chunk, names: TimeColumns, time_format: TimeFormat) -> Column:
+        """Chunks must come in the file's order, though each may be asked for again."""
+        if (names, time_format) not in self._times:
+            column = TimeColumn(self._file, time_format, self._serial, self._tell)
+            self._times[names, time_format] = column
+        column = self._times[names, time_format]
+        if column not in self._last_times or self._last_times[column][0] is not chunk:
+            cells = chunk.cells(names[0])
+            if len(names) > 1:
+                parts = zip(cells, chunk.cells(names[1]), strict=True)
+                cells = [day and clock and f"{day} {clock}" for day, clock in parts]
+            read = column.read(cells, chunk.lines, lambda: read_keys(chunk, self.key)[0])
+            self._last_times[column] = chunk, read
+        times, faults = self._last_times[column][1]
+        return times.copy(), dict(faults)
 
 
-def read_keys(chunk: Chunk, name: str | None) -> tuple[list[bytes], dict[int, str]]:
-    """Keys are text as written, less any padding. Also by index why some cells make no key."""
-    if name is None:
+def read_keys(chunk: Chunk, names: KeyColumns) -> tuple[list[bytes], dict[int, str]]:
+    """One column's text, or the labels that several make. Also by index why some rows have none."""
+    if not names:
         return [ONLY_KEY] * len(chunk.lines), {}
-    cells = chunk.cells(name)
-    try:
-        keys = list(map(str.encode, map(str.strip, cells)))
-    except (TypeError, UnicodeEncodeError):
-        keys = list(map(_key, cells))
-    else:
-        if all(keys) and max(map(len, keys), default=0) <= payloads.MAX_KEY_BYTES:
-            return keys, {}
-    faults = {}
-    for i, key in enumerate(keys):
+    rows: list[Any] = _texts(chunk.cells(names[0]))
+    if len(names) > 1:
+        rows = list(zip(rows, *(_texts(chunk.cells(name)) for name in names[1:]), strict=True))
+    keys, faults = {}, {}
+    for row in set(rows):
+        written = "".join(row).encode(errors="surrogateescape")
         try:
-            payloads.check_key(key)
+            payloads.check_key(written)
         except payloads.UnreadableError as fault:
-            faults[i] = fault.detail if key else f"The row has no key in {quoted(name)}."
-    return keys, faults
+            absent = f"The row has no key in {', '.join(map(quoted, names))}."
+            faults[row] = fault.detail if written else absent
+        if len(names) > 1 and row not in faults:
+            written = from_labels({n: text for n, text in zip(names, row, strict=True) if text})
+        keys[row] = written
+    by_index = {i: faults[row] for i, row in enumerate(rows) if row in faults} if faults else {}
+    return list(map(keys.__getitem__, rows)), by_index
 
 
-def _key(cell: Any) -> bytes:
+def _texts(cells: Sequence[Any]) -> list[str]:
+    """As written, less padding and the differences that nobody can see."""
+    try:
+        texts = list(map(str.strip, cells))
+    except TypeError:
+        texts = list(map(_text, cells))
+    if all(map(str.isascii, texts)):
+        return texts
+    plain = {
+        text: unicodedata.normalize("NFC", INVISIBLE.sub("", ODD_SPACE.sub(" ", text))).strip()
+        for text in set(texts)
+    }
+    return list(map(plain.__getitem__, texts))
+
+
+def _text(cell: Any) -> str:
     if isinstance(cell, str):
-        return cell.strip().encode(errors="surrogateescape")
-    if isinstance(cell, dict | list | None) or cell != cell:
-        return b""
-    return str(cell).lower().encode()
+        return cell.strip()
+    return "" if isinstance(cell, dict | list | None) or cell != cell else str(cell).lower()

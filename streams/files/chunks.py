@@ -36,3 +36,11 @@ class Contents:
     nested: bool = False
     """Whether a path may name more than `columns` lists."""
     delimiter: str | None = None
+    key: list[str] | None = None
+    """The columns that name a series, where the format says which they are."""
+    unwatched: frozenset[str] = frozenset()
+    """Columns of the format's own, which are neither key, time nor value unless asked for."""
+    part: str | None = None
+    """The column, added here, that names each row's sheet or file."""
+    sample: Chunk | None = None
+    """Rows to judge the columns by, where the first chunk would not show them all."""

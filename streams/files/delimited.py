@@ -1,108 +1,86 @@
-"""CSV and its kin: finding the delimiter and the header, then splitting rows."""
+"""CSV and its kin, split into rows."""
 
 import csv
 import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import chain, repeat
 
-from streams.errors import InputError, quoted
+from streams.errors import InputError
+from streams.files import influx_csv
 from streams.files.chunks import Chunk, Contents, Fault, Tell
-from streams.files.numbers import is_missing, is_number
+from streams.files.headers import find_layout, loose_cells, starts_table
+from streams.files.tables import Spool, Table, stacked
 
-DELIMITERS = "\t;|,"
-USUAL_NAMES = ("key", "value", "time", "timestamp")
-LINES_SAMPLED = 200
 LONGEST_CELL_LINES = 100
 
 
 def read_delimited(name: str, blocks: Iterator[str], delimiter: str | None, tell: Tell) -> Contents:
     lines = next(blocks).split("\n")[:-1]
-    sample = lines[:LINES_SAMPLED]
-    if declared := re.fullmatch(r'"?sep=(.)"?', sample[0], re.IGNORECASE):
-        delimiter, sample[0] = delimiter or declared[1], ""
-    sample = ["" if line.startswith("# ") else line for line in sample]
-    delimiter = delimiter or max(DELIMITERS, key=lambda mark: _fit(sample, mark))
-    rows = [_loose_cells(line, delimiter) for line in sample]
-    at = _header_index(rows)
-    if at is None or _is_unsplit_data(rows[at]):
-        raise InputError(
-            f"{name} has no header above {quoted(next(filter(None, sample), ''))}. "
-            "Add a first line that names the columns, such as key,time,value."
-        )
-    if any(map(any, rows[:at])):
-        tell(f"the header is on line {at + 1}, and what is above it is left out.")
-    splitter = _Splitter(rows[at], delimiter)
-    below = "".join(f"{line}\n" for line in lines[at + 1 :])
-    chunks = splitter.chunks(chain([below], blocks), at + 2)
-    return Contents([column for column in rows[at] if column], chunks, delimiter=delimiter)
+    if influx_csv.is_annotated(lines):
+        return _read_influx(chain([_joined(lines)], blocks), tell)
+    header, delimiter, start = find_layout(name, lines, delimiter, tell)
+    below = chain([_joined(lines[start:])], blocks)
+    columns = [column for column in header if column]
+    suspects = (line for line in lines[start:] if line.lstrip(' "').startswith(columns[0]))
+    if not any(starts_table(loose_cells(line, delimiter), header) for line in suspects):
+        tables = _Splitter(header, delimiter).tables(below, start + 1)
+        return Contents(columns, _only(name, header, tables), delimiter=delimiter)
+    tell("it holds several tables, which are read one after another.")
+    spool = Spool(below)
+    return stacked(lambda: _Splitter(header, delimiter).tables(iter(spool), start + 1), delimiter)
 
 
-def _loose_cells(line: str, delimiter: str) -> list[str]:
-    try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error:
-        return []
-    return [cell.strip() for cell in cells]
+def _read_influx(blocks: Iterator[str], tell: Tell) -> Contents:
+    spool, annotations = Spool(blocks), influx_csv.Annotations(tell)
+
+    def tables() -> Iterator[Table]:
+        for header, first, block in annotations.tables(iter(spool)):
+            yield from _Splitter(header, ",").tables(iter([block]), first)
+
+    return annotations.described(stacked(tables, ","))
 
 
-def _is_data(cell: str) -> bool:
-    return is_number(cell) or bool(re.match(r"\d{1,4}[-/.]\w{1,3}[-/.]\d", cell))
+def _only(name: str, header: list[str], tables: Iterator[Table]) -> Iterator[Chunk]:
+    for columns, chunk in tables:
+        if chunk.lines and set(filter(None, columns)) != set(filter(None, header)):
+            raise InputError(
+                f"{name}: a table with other columns begins above line {chunk.lines[0]}. "
+                "Save it as a file of its own."
+            )
+        yield chunk
 
 
-def _is_unsplit_data(row: list[str]) -> bool:
-    return len(row) == 1 and any(map(_is_data, re.split(f"[{DELIMITERS}]", row[0])))
-
-
-def _fit(sample: list[str], delimiter: str) -> tuple[bool, int]:
-    """Whether it gives a header of several columns, and how many rows are as wide as that."""
-    rows = [_loose_cells(line, delimiter) for line in sample]
-    at = _header_index(rows)
-    if at is None:
-        return False, 0
-    return len(rows[at]) > 1, sum(len(row) == len(rows[at]) for row in rows[at:])
-
-
-def _header_index(rows: list[list[str]]) -> int | None:
-    """The fullest row of names above the first row of data."""
-    widths = Counter(len(row) for row in rows if any(map(_is_data, row)))
-    width = widths.most_common(1)[0][0] if widths else 1
-    best, most = None, 0
-    for i, row in enumerate(rows):
-        names = [cell for cell in row if not is_missing(cell)]
-        if any(map(_is_data, names)):
-            wide = len(row) >= width and 2 * len(names) > width
-            if wide and 2 * most > width:
-                break
-            # Columns may be named by numbers, as sensors often are.
-            if wide and best is None and names[0].lower() in ("time", "timestamp", "date"):
-                return i
-        elif len(names) >= width and any(name.lower() in USUAL_NAMES for name in names):
-            return i
-        elif len(names) > most or (
-            len(names) == most and most and (most > 1 or not any(rows[i - 1]))
-        ):
-            best, most = i, len(names)
-    return best
+def _joined(lines: Sequence[str]) -> str:
+    return "".join(f"{line}\n" for line in lines)
 
 
 class _Splitter:
     def __init__(self, header: list[str], delimiter: str) -> None:
-        self._header, self._delimiter, self._width = header, delimiter, len(header)
-        self._named = max(i for i, name in enumerate(header) if name) + 1
+        self._delimiter = delimiter
+        self._begin(header)
 
-    def chunks(self, blocks: Iterator[str], number: int) -> Iterator[Chunk]:
+    def _begin(self, header: list[str]) -> None:
+        self._header, self._width = header, len(header)
+        named = [i for i, name in enumerate(header) if name]
+        self._first_named, self._named = named[0], named[-1] + 1
+
+    def tables(self, blocks: Iterator[str], number: int) -> Iterator[Table]:
+        """Each chunk with its header, which changes where another table begins."""
         held: list[str] = []
         for block in chain(blocks, [None]):
             lines = held + (block or "").split("\n")[:-1]
-            chunk = None if held or not block else self._regular(block, lines, number)
-            used = len(lines)
-            if chunk is None:
-                chunk, used = self._irregular(lines, number, last=block is None)
+            if not held and block and (chunk := self._regular(block, lines, number)):
+                yield self._header, chunk
+                number += len(lines)
+                continue
+            used, next_header = 0, self._header
+            while next_header:
+                self._begin(next_header)
+                chunk, used, next_header = self._irregular(lines, used, number, block is None)
+                if chunk.lines or chunk.faults:
+                    yield self._header, chunk
             held, number = lines[used:], number + used
-            if chunk.lines or chunk.faults:
-                yield chunk
 
     def _reader(self, lines: Sequence[str]) -> Iterator[list[str]]:
         return csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True, strict=True)
@@ -122,17 +100,25 @@ class _Splitter:
             cells = mark.join(lines).split(mark)
         else:
             return None
+        if self._header[self._first_named] in map(str.strip, cells[self._first_named :: width]):
+            return None
         if not all(map(str.strip, cells[::width])):
             blanks = (i for i in range(0, len(cells), width) if not cells[i].strip())
             if any(not "".join(cells[i : i + width]).strip() for i in blanks):
                 return None
         return self._chunk(range(number, number + len(lines)), cells, lines, [])
 
-    def _irregular(self, lines: list[str], number: int, last: bool) -> tuple[Chunk, int]:
-        """Also says how many lines it used: a quoted cell may end in the next block."""
-        numbers, texts, faults = [], [], []
+    def _irregular(
+        self, lines: list[str], i: int, number: int, last: bool
+    ) -> tuple[Chunk, int, list[str]]:
+        """From line `i` to a new header, or to a cell that ends in the next block.
+
+        Also gives the index at which to go on, and that header.
+        """
+        numbers: list[int] = []
+        texts: list[str] = []
+        faults: list[Fault] = []
         cells: list[str] = []
-        i = 0
         while i < len(lines):
             row, span = self._row(lines[i]), 1
             if row is None:
@@ -145,6 +131,9 @@ class _Splitter:
                 faults.append(Fault(number + i, "bad_row", detail, text))
             elif not "".join(row).strip():
                 pass
+            elif starts_table(row, self._header):
+                header = [cell.strip() for cell in row]
+                return self._chunk(numbers, cells, texts, faults), i + span, header
             elif len(row) < self._named or "".join(row[self._width :]).strip():
                 detail = f"The row has {len(row)} cells, and the header has {self._named}."
                 faults.append(Fault(number + i, "bad_row", detail, text))
@@ -153,7 +142,7 @@ class _Splitter:
                 texts.append(text)
                 cells += row[: self._width] + [""] * (self._width - len(row))
             i += span
-        return self._chunk(numbers, cells, texts, faults), i
+        return self._chunk(numbers, cells, texts, faults), i, []
 
     def _row(self, line: str) -> list[str] | None:
         if '"' not in line:
@@ -179,12 +168,13 @@ class _Splitter:
         self, numbers: Sequence[int], cells: list[str], texts: list[str], faults: list[Fault]
     ) -> Chunk:
         header, width = self._header, self._width
+        places = {name: i for i, name in enumerate(header)}
 
         def document(i: int) -> dict[str, str]:
             row = zip(header, cells[i * width : (i + 1) * width], strict=True)
             return {name: cell.strip() for name, cell in row if name}
 
         def column(name: str) -> list[str]:
-            return cells[header.index(name) :: width]
+            return cells[places[name] :: width] if name in places else [""] * len(numbers)
 
         return Chunk(numbers, column, texts.__getitem__, document, faults)

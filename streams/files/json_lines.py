@@ -1,15 +1,17 @@
 """JSON Lines: a document a line, with columns named by paths as on a topic."""
 
-from collections.abc import Iterator, Sequence
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from typing import Any
 
 from streams.files.chunks import Chunk, Contents, Fault
 from streams.formats import payloads
-from streams.formats.paths import Path, paths_in
+from streams.formats.paths import Path
 from streams.monitor import DEFAULT_VALUE
 
 DOCUMENTS_SAMPLED = 2000
+DEEPEST_COLUMN = 4
 
 
 def read_json_lines(blocks: Iterator[str]) -> Contents:
@@ -17,8 +19,29 @@ def read_json_lines(blocks: Iterator[str]) -> Contents:
     first = next(chunks)
     objects = (i for i in range(len(first.lines)) if first.text(i).lstrip().startswith("{"))
     sample = map(first.document, islice(objects, DOCUMENTS_SAMPLED))
-    columns = dict.fromkeys(chain.from_iterable(map(paths_in, sample)))
-    return Contents(list(columns), chain([first], chunks), nested=True)
+    return Contents(columns_of(sample), chain([first], chunks), nested=True)
+
+
+def columns_of(documents: Iterable[Mapping[str, Any]]) -> list[str]:
+    return list(dict.fromkeys(chain.from_iterable(map(_paths, documents))))
+
+
+def _paths(document: Mapping[str, Any], depth: int = 1) -> Iterator[str]:
+    for name, child in document.items():
+        if isinstance(child, dict) and child and depth < DEEPEST_COLUMN:
+            yield from (f"{name}.{path}" for path in _paths(child, depth + 1))
+        elif child is not None:
+            yield name
+
+
+def chunk_of(documents: Sequence[Mapping[str, Any]], first: int = 1) -> Chunk:
+    """Rows that have no lines of their own, and so are numbered."""
+    return Chunk(
+        range(first, first + len(documents)),
+        lambda name: pick(documents, name),
+        lambda i: json.dumps(documents[i], ensure_ascii=False, default=str),
+        documents.__getitem__,
+    )
 
 
 def pick(documents: Sequence[Any], name: str) -> list[Any]:

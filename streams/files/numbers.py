@@ -11,12 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streams.errors import InputError, quoted
+from streams.files import units
 from streams.formats.paths import to_number
 
 Decimal = Literal["point", "comma"]
 
 MISSING = frozenset(
-    ["", "na", "n/a", "#n/a", "#na", "<na>", "n.a.", "nan", "null", "none", "nil", "\\n", "-", "--"]
+    [
+        *("", "na", "n/a", "#n/a", "#na", "<na>", "n.a.", "nan", "null", "none", "nil", "\\n"),
+        *("-", "--", "undefined", "no data"),
+    ]
 )
 SPACES = " '\u00a0\u2009\u202f\u2019"
 
@@ -37,7 +41,6 @@ PLAIN = {
     "point": str.maketrans("\u2212", "-", "," + SPACES),
     "comma": str.maketrans("\u2212,", "-.", "." + SPACES),
 }
-UNIT = re.compile(r"^([-+]?)[$€£¥]\s*|\s*[%$€£¥]$")
 
 
 def is_missing(cell: Any) -> bool:
@@ -59,12 +62,8 @@ def is_code(cell: Any) -> bool:
     return len(cell) > 15 or (len(cell) > 1 and cell[0] == "0")
 
 
-def _bare(text: str) -> str:
-    return UNIT.sub(r"\1", text.strip())
-
-
 def _decimals_possible(text: str) -> list[Decimal]:
-    bare = _bare(text)
+    bare, _ = units.split(text)
     return [decimal for decimal, spelling in SPELLINGS.items() if spelling.fullmatch(bare)]
 
 
@@ -81,18 +80,25 @@ def decimal_shown(cells: Iterable[Any]) -> Decimal | None:
 
 
 class NumberColumn:
-    """Reads one column, and keeps to a decimal mark once the column has shown it."""
+    """Reads one column, and keeps to a decimal mark and a unit once it has shown them."""
 
     def __init__(self, where: str, decimal: Decimal | None, delimiter: str | None) -> None:
         self._where, self._decimal, self._delimiter = where, decimal, delimiter
+        self.unit: str | None = None
 
     def read(
         self, cells: Sequence[Any], lines: Sequence[int]
     ) -> tuple[NDArray[np.float64], dict[int, str]]:
         """NaN where a cell is missing or unreadable, and by index why the unreadable ones are."""
         self._decimal = self._decimal or decimal_shown(cells) or self._presumed(cells, lines)
-        with suppress(TypeError, ValueError):
-            return self._all_plain(cells), {}
+        if not self.unit:
+            with suppress(TypeError, ValueError):
+                values = self._all_plain(cells)
+                self.unit = "" if np.nan_to_num(values).any() else self.unit
+                return values, {}
+        if self.unit is None:
+            written = (units.split(c) for c in cells if isinstance(c, str) and is_number(c))
+            self.unit = units.usual([unit for number, unit in written if unit or number != "0"])
         values, faults = np.full(len(cells), math.nan), {}
         for i, cell in enumerate(cells):
             try:
@@ -117,14 +123,23 @@ class NumberColumn:
         if is_missing(cell):
             return math.nan
         if isinstance(cell, str):
-            decimal, bare = self._decimal or "point", _bare(cell)
+            decimal, (bare, unit) = self._decimal or "point", units.split(cell)
             if SPELLINGS[decimal].fullmatch(bare):
-                return float(bare.translate(PLAIN[decimal]))
+                return self._converted(float(bare.translate(PLAIN[decimal])), unit, cell)
             if _decimals_possible(cell):
                 raise ValueError(
                     f"is {quoted(cell)}, but the column has a decimal {decimal} (see --decimal)"
                 )
         return to_number(cell)
+
+    def _converted(self, number: float, unit: str, cell: str) -> float:
+        own = self.unit or ""
+        if unit == own or not number:
+            return number
+        if ratio := units.ratio(unit, own):
+            return float(f"{number * ratio:.15g}")  # So that 1.23 s is exactly 1230 ms.
+        wanted = f"the column is in {own}" if own else "the column has no unit"
+        raise ValueError(f"is {quoted(cell)}, but {wanted}")
 
     def _presumed(self, cells: Sequence[Any], lines: Sequence[int]) -> Decimal | None:
         """No cell has shown the mark, so any number with one is like 1,234 or 1.234."""

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from streams.errors import quoted
 from streams.files.cells import Column, read_keys
 from streams.files.chunks import Chunk, Fault
-from streams.files.columns import TimeColumns
+from streams.files.columns import KeyColumns, TimeColumns
 from streams.files.order import last_to_first
 from streams.files.sheet import Sheet
 from streams.monitor import Monitor
@@ -25,13 +25,13 @@ class FileDecoder:
     """The monitors' values are columns as the file spells them."""
 
     sheet: Sheet
-    key: str | None
+    key: KeyColumns
     monitors: Sequence[tuple[Monitor, TimeColumns]]
     span: tuple[float, float] = ALL_TIME
 
     def read(self) -> Iterator[Decoded]:
         monitor, time = self.monitors[0]
-        if self.sheet.runs_backwards(self.key, time, monitor.time_format.date_order):
+        if self.sheet.runs_backwards(self.key, time, monitor.time_format):
             return self._backwards()
         return map(self._decode, self.sheet.chunks)
 
@@ -51,13 +51,11 @@ class FileDecoder:
         keys, bad_keys = read_keys(chunk, self.key)
         faults: dict[int, tuple[Reason, str]] = {i: ("bad_key", d) for i, d in bad_keys.items()}
         lines = np.fromiter(chunk.lines, np.int64, len(chunk.lines))
-        spellings = {(time, monitor.time_format.date_order) for monitor, time in self.monitors}
-        clocks = {
-            (t, order): self.sheet.cells.times(chunk, t, order) for t, order in spellings if t
-        }
+        spellings = {(time, monitor.time_format) for monitor, time in self.monitors}
+        clocks = {(t, form): self.sheet.cells.times(chunk, t, form) for t, form in spellings if t}
         observations = {}
         for monitor, time in self.monitors:
-            clock = clocks.get((time, monitor.time_format.date_order))
+            clock = clocks.get((time, monitor.time_format))
             times, bad_times = clock or (lines.astype(np.float64), {})
             wanted = ~((times < self.span[0]) | (times >= self.span[1]))
             wanted[list(bad_keys)] = False

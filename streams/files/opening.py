@@ -1,46 +1,56 @@
 """A file or standard input as a table, whatever its compression, encoding and format."""
 
 import bz2
-import codecs
 import gzip
 import io
 import lzma
 import re
-import shutil
 import sys
 import tempfile
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import ExitStack
-from itertools import chain
+from functools import partial
+from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any
 
 from streams.errors import InputError
+from streams.files import archives, workbooks
 from streams.files.chunks import Contents, Tell
 from streams.files.delimited import read_delimited
+from streams.files.json_document import is_one_document, read_json_document
 from streams.files.json_lines import read_json_lines
+from streams.files.tables import read_parts
+from streams.files.text import intact, marked_encoding, text_blocks
 
 BLOCK = 1 << 20
-LONGEST_LINE = 64 << 20
-COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh91AY": bz2.open,
-    b"\xfd7zXZ": lzma.open,
-}
-OTHER_FORMATS = {
-    b"PK\x03\x04": "a workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd",
-    b"Obj\x01": "an Avro container",
-}
-UNDECODED = re.compile("[\udc80-\udcff]")
-DECODED = re.compile("[^\x00-\x7f\udc80-\udcff]")
+DEEPEST_ARCHIVE = 2
+FORMATS = "CSV, JSON, Parquet or a workbook"
 JSON_OBJECT_LINE = re.compile(r'^\s*\{\s*".*\}\s*$', re.MULTILINE)
 
 
+def _unzstd(stream: IO[bytes]) -> Any:
+    import pyarrow as pa
+
+    return pa.CompressedInputStream(stream, "zstd")
+
+
+COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+    rb"\x28\xb5\x2f\xfd": _unzstd,
+}
+OTHER_FORMATS = {
+    b"Obj\x01": "an Avro container",
+    b"7z\xbc\xaf": "a 7-Zip archive",
+    b"Rar!\x1a": "a RAR archive",
+    b"%PDF-": "a PDF document",
+}
+
+
 class DataFile:
-    """It is read once, from start to end, so a pipe will do. The path `-` is standard input."""
+    """A pipe will do. The path `-` is standard input."""
 
     def __init__(self, path: Path, tell: Tell) -> None:
         self._tell, self._stack = tell, ExitStack()
@@ -58,88 +68,79 @@ class DataFile:
     def position(self) -> int:
         return self._raw.tell() if self.size else 0
 
-    def table(self, encoding: str | None, delimiter: str | None) -> Contents:
-        head, stream = self._peek(self._raw)
+    def table(self, encoding: str | None, delimiter: str | None, part: str | None) -> Contents:
+        self._encoding, self._delimiter = encoding, delimiter
+        return self._read(self.name, lambda: self._raw, part, 0, self._tell)
+
+    def _read(
+        self, name: str, opened: Callable[[], IO[bytes]], part: str | None, depth: int, tell: Tell
+    ) -> Contents:
+        whole: IO[bytes] | None = intact(name, opened)
+        head, stream = _peek(name, whole)
         for magic, decompress in COMPRESSIONS.items():
-            if head.startswith(magic):
-                head, stream = self._peek(decompress(stream))
+            if re.match(magic, head):
+                whole, (head, stream) = None, _peek(name, decompress(stream))
+        if archives.is_archive(head) or head.startswith(workbooks.OLD_EXCEL):
+            return self._unpack(name, head, self._seekable(name, whole, stream), part, depth, tell)
+        if part is not None:
+            raise InputError(f"{name} has no sheets or files to choose from. Leave out --part.")
         if head.startswith(b"PAR1"):
             from streams.files.parquet import read_parquet
 
-            return read_parquet(self.name, self._seekable(stream))
+            return read_parquet(name, self._seekable(name, whole, stream))
         for magic, kind in OTHER_FORMATS.items():
             if head.startswith(magic):
-                raise InputError(f"{self.name} is {kind}. Save it as CSV, JSON Lines or Parquet.")
-        blocks = self._blocks(stream, encoding or _marked_encoding(head))
+                raise InputError(f"{name} is {kind}. Save it as {FORMATS}.")
+        return self._read_text(name, stream, self._encoding or marked_encoding(head), tell)
+
+    def _unpack(
+        self, name: str, head: bytes, file: IO[bytes], part: str | None, depth: int, tell: Tell
+    ) -> Contents:
+        members = {} if head.startswith(workbooks.OLD_EXCEL) else archives.members(name, file)
+        if head.startswith(workbooks.OLD_EXCEL) or workbooks.is_workbook(members):
+            sheets = workbooks.sheets(name, file, members, hidden=part is not None)
+            return read_parts(name, "sheet", sheets, part, tell)
+        if depth == DEEPEST_ARCHIVE:
+            raise InputError(f"{name} is an archive deep inside others. Unpack it first.")
+        files = {
+            path: partial(self._read, f"{path} in {name}", member.open, None, depth + 1)
+            for path, member in members.items()
+            if not archives.is_clutter(path)
+        }
+        return read_parts(name, "file", files, part, tell)
+
+    def _read_text(
+        self, name: str, stream: IO[bytes], encoding: str | None, tell: Tell
+    ) -> Contents:
+        blocks = text_blocks(name, stream, encoding, BLOCK, tell)
         first = next(blocks, "").lstrip("\ufeff")
         if not first.strip():
-            raise InputError(f"{self.name} is empty. Name a file with a header and rows.")
+            raise InputError(f"{name} is empty. Name a file with a header and rows.")
         if first[:4096].count("\0") > 8:
-            raise InputError(f"{self.name} is not text. Save it as CSV, JSON Lines or Parquet.")
-        blocks = chain([first], blocks)
-        if re.match(r'\s*(\[\s*\{|\{\s*\n\s*")', first):
-            raise InputError(
-                f"{self.name} is one JSON document, not JSON Lines. Write one object a line, "
-                "as jq -c '.[]' does."
-            )
+            raise InputError(f"{name} is not text. Save it as {FORMATS}.")
+        ahead = [first, *islice(blocks, first.count("\n") == 1)]
+        blocks = chain(ahead, blocks)
+        if is_one_document("".join(ahead)):
+            return read_json_document(name, blocks, tell)
         if first.lstrip().startswith("{") or JSON_OBJECT_LINE.search(first[:4096]):
             return read_json_lines(blocks)
-        return read_delimited(self.name, blocks, delimiter, self._tell)
+        return read_delimited(name, blocks, self._delimiter, tell)
 
-    def _peek(self, stream: IO[bytes]) -> tuple[bytes, IO[bytes]]:
-        head = self._intact(lambda: stream.read(64))
-        return head, io.BufferedReader(_Rejoined(head, stream), BLOCK)
-
-    def _seekable(self, stream: IO[bytes]) -> IO[bytes]:
-        if self.size:
+    def _seekable(self, name: str, whole: IO[bytes] | None, stream: IO[bytes]) -> IO[bytes]:
+        if whole is self._raw and self.size:
             self._raw.seek(0)
-            if self._raw.read(4) == b"PAR1":
-                return self._raw
-            raise InputError(f"{self.name} is Parquet inside a compressed file. Unpack it first.")
+            return self._raw
         copy = self._stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        self._intact(lambda: shutil.copyfileobj(stream, copy))
+        while block := intact(name, lambda: stream.read(BLOCK)):
+            copy.write(block)
+            archives.check_size(name, copy.tell())
+        copy.seek(0)
         return copy
 
-    def _intact(self, read: Callable[[], Any]) -> Any:
-        try:
-            return read()
-        except (EOFError, OSError, UnicodeError, zlib.error, lzma.LZMAError) as error:
-            raise InputError(f"Cannot read all of {self.name}: {error}. Export it again.") from None
 
-    def _blocks(self, stream: IO[bytes], encoding: str | None) -> Iterator[str]:
-        """Whole lines, each ending in a line feed."""
-        try:
-            text = io.TextIOWrapper(stream, encoding or "utf-8", "surrogateescape")
-        except LookupError:
-            raise InputError(f'There is no encoding "{encoding}". Try utf-8 or cp1252.') from None
-        legacy = False
-        while block := self._intact(lambda: text.read(BLOCK)):
-            rest = self._intact(lambda: text.readline(LONGEST_LINE))
-            if len(rest) == LONGEST_LINE:
-                raise InputError(f"{self.name} has a line of over 64 MB. Write one row a line.")
-            block += rest
-            if not encoding and not block.isascii():
-                legacy = len(UNDECODED.findall(block)) > len(DECODED.findall(block))
-                encoding = "cp1252" if legacy else "utf-8"
-                if legacy:
-                    self._tell("not UTF-8, so read as Windows-1252. --encoding names another.")
-            if legacy:
-                block = block.encode("utf-8", "surrogateescape").decode("cp1252", "surrogateescape")
-            block = block.removesuffix("\x1a")  # DOS ends a file so.
-            yield block if block.endswith("\n") else block + "\n"
-
-
-def _marked_encoding(head: bytes) -> str | None:
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if head.startswith(codecs.BOM_UTF8):
-        return "utf-8"
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if abs(even - odd) > len(head) / 4:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
+def _peek(name: str, stream: Any) -> tuple[bytes, IO[bytes]]:
+    head = intact(name, lambda: stream.read(512))
+    return head, io.BufferedReader(_Rejoined(head, stream), BLOCK)
 
 
 class _Rejoined(io.RawIOBase):

@@ -45,17 +45,17 @@ def _chunks(name: str, file: Any) -> Iterator[Chunk]:
 
 
 def _chunk(batch: Any, first: int) -> Chunk:
-    names = batch.schema.names
+    names = {name: i for i, name in enumerate(batch.schema.names)}
 
     @cache
     def top(name: str) -> list[Any]:
-        return _as_json(batch.column(names.index(name)))
+        return _as_json(batch.column(names[name]))
 
     def cells(path: str) -> list[Any]:
         if path in names:
             return top(path)
-        for name in names:
-            if path.startswith((f"{name}.", f"{name}[")):
+        for name in (path[:i] for i, mark in enumerate(path) if mark in ".["):
+            if name in names:
                 return pick([{name: cell} for cell in top(name)], path)
         return [None] * len(batch)
 
@@ -77,6 +77,8 @@ def _as_json(column: Any) -> list[Any]:
         return [dict(zip(names, row, strict=True)) for row in zip(*children, strict=True)]
     if pa.types.is_timestamp(kind):
         column = column.cast(pa.timestamp(kind.unit)).cast(pa.string())
+        if kind.tz:
+            return [cell and f"{cell}Z" for cell in column.to_pylist()]
     elif pa.types.is_date(kind) or pa.types.is_time(kind):
         column = column.cast(pa.string())
     elif pa.types.is_duration(kind):

@@ -10,13 +10,14 @@ import orjson
 from streams.errors import InputError, quoted
 from streams.files.cells import read_keys
 from streams.files.chunks import Chunk, Fault
-from streams.files.columns import TimeColumns
+from streams.files.columns import KeyColumns, TimeColumns
 from streams.files.numbers import is_code
 from streams.files.order import last_to_first
 from streams.files.sheet import Sheet
 from streams.formats.times import iso_times
 from streams.monitor import DEFAULT_VALUE
 from streams.records import Reason, Reject
+from streams.series.keys import text_of
 
 STANDARD_TIME = "timestamp"
 
@@ -34,13 +35,13 @@ Piece = tuple[list[Record], list[Reject]]
 @dataclass(frozen=True)
 class RecordMaker:
     sheet: Sheet
-    key: str | None
+    key: KeyColumns
     time: TimeColumns
     values: Sequence[str]
 
     def read(self) -> Iterator[Piece]:
         pieces = map(self._records, self.sheet.chunks)
-        if self.sheet.runs_backwards(self.key, self.time, self.sheet.choices.date_order):
+        if self.sheet.runs_backwards(self.key, self.time, self.sheet.choices.time_format):
             return last_to_first((records[::-1], rejects) for records, rejects in pieces)
         return pieces
 
@@ -51,7 +52,7 @@ class RecordMaker:
         fields, stamps = self._other_numbers(chunk), [None] * len(keys)
         if self.time:
             times, bad_times = self.sheet.cells.times(
-                chunk, self.time, self.sheet.choices.date_order
+                chunk, self.time, self.sheet.choices.time_format
             )
             faults = {i: ("bad_time", f"The time {why}.") for i, why in bad_times.items()} | faults
             unsent.update(bad_times)
@@ -73,7 +74,7 @@ class RecordMaker:
                 fields[DEFAULT_VALUE] = fields[name]
         unsent.update(np.flatnonzero(unreadable == len(self.values)).tolist())
         records = [
-            Record(keys[i], self._payload(chunk, i, fields), stamps[i])
+            Record(text_of(keys[i]).encode(), self._payload(chunk, i, fields), stamps[i])
             for i in range(len(keys))
             if i not in unsent
         ]
@@ -88,9 +89,10 @@ class RecordMaker:
         fields: dict[str, list[Any]] = {}
         if self.sheet.columns.table.nested:
             return fields
+        taken = {*self.key, *self.time, *self.values}
         for name in self.sheet.columns.numeric:
             cells = chunk.cells(name)
-            if name in (self.key, *self.time, *self.values) or any(map(is_code, cells)):
+            if name in taken or any(map(is_code, cells)):
                 continue
             try:
                 numbers, unreadable = self.sheet.cells.numbers(chunk, name)

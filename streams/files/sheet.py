@@ -2,26 +2,31 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import chain
 from pathlib import Path
 from typing import NoReturn
+from zoneinfo import ZoneInfo
 
 from streams.errors import InputError
 from streams.files.cells import CellReader, read_keys
 from streams.files.chunks import Chunk, Fault, Tell
-from streams.files.columns import Columns, TimeColumns, listed
+from streams.files.columns import Columns, KeyColumns, TimeColumns, listed
+from streams.files.key_columns import check_key, find_key
 from streams.files.numbers import Decimal
 from streams.files.opening import DataFile
 from streams.files.order import is_newest_first
 from streams.formats.spelled_times import DateOrder
+from streams.formats.times import TimeFormat
 from streams.records import Reject, Source
+from streams.series.keys import LABELLED, text_of
 
 
 @dataclass(frozen=True)
 class Choices:
     """What the user said about a file. All that is left unsaid is found from the file."""
 
-    key: str | None = None
+    key: Sequence[str] = ()
     no_key: bool = False
     values: Sequence[str] = ()
     time: str | None = None
@@ -30,6 +35,12 @@ class Choices:
     decimal: Decimal | None = None
     delimiter: str | None = None
     encoding: str | None = None
+    zone: ZoneInfo | None = None
+    part: str | None = None
+
+    @property
+    def time_format(self) -> TimeFormat:
+        return TimeFormat(self.date_order, self.zone)
 
 
 class Sheet:
@@ -40,15 +51,15 @@ class Sheet:
         if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n '):
             raise InputError("--delimiter takes one mark, such as ';', or the word tab.")
         self.choices = choices
-        self.tell: Tell = lambda line: tell(f"{self.file.name}: {line}")
+        self.tell: Tell = cache(lambda line: tell(f"{self.file.name}: {line}"))  # Once each.
         self.file = DataFile(path, self.tell)
         name, self.source = self.file.name, Source(self.file.name, 0)
-        table = self.file.table(choices.encoding, delimiter)
+        table = self.file.table(choices.encoding, delimiter, choices.part)
         self._first = first = next(table.chunks, None) or _raise_empty(name, [])
         if not first.lines:
             _raise_empty(name, first.faults)
         self.chunks: Iterator[Chunk] = chain([first], table.chunks)
-        self.columns = Columns(name, table, first)
+        self.columns = Columns(name, table, table.sample or first)
         self.cells = CellReader(name, table, choices.decimal, choices.serial_dates, self.tell)
 
     def values(self, time: TimeColumns) -> list[str]:
@@ -56,29 +67,36 @@ class Sheet:
             return list(
                 dict.fromkeys(self.columns.require(v, "--value") for v in self.choices.values)
             )
-        key = self.columns.find(self.choices.key or "key")
-        return self.columns.values([*time, key])
+        keys = map(self.columns.find, self.choices.key or ["key"])
+        return self.columns.values([*time, *keys])
 
-    def key(self, time: TimeColumns, values: Sequence[str]) -> str | None:
-        if self.choices.key:
-            return self.columns.require(self.choices.key, "--key")
-        return None if self.choices.no_key else self.columns.key(time, values)
+    def key(self, time: TimeColumns, values: Sequence[str]) -> KeyColumns:
+        """Stops if the rows of several series would be taken for one."""
+        key = tuple(dict.fromkeys(self.columns.require(name, "--key") for name in self.choices.key))
+        if key:
+            check_key(self.columns, key, time, values, self.tell)
+        elif not self.choices.no_key:
+            key = find_key(self.columns, time, values, self.tell)
+        self.cells.key = key
+        return key
 
-    def tell_columns(self, key: str | None, time: TimeColumns, values: Sequence[str]) -> None:
-        keyed = f"key {listed([key])}" if key else "no key (one series)"
+    def tell_columns(self, key: KeyColumns, time: TimeColumns, values: Sequence[str]) -> None:
+        keyed = f"key {listed(key)}" if key else "no key (one series)"
         timed = f"time {listed(time)}" if time else "no time (rows in order)"
         self.tell(f"{keyed}; {timed}; value {listed(values)}.")
 
-    def runs_backwards(self, key: str | None, time: TimeColumns, order: DateOrder | None) -> bool:
+    def runs_backwards(self, key: KeyColumns, time: TimeColumns, time_format: TimeFormat) -> bool:
         if not time:
             return False
-        times, _ = self.cells.times(self._first, time, order)
+        times, _ = self.cells.times(self._first, time, time_format)
         if backwards := is_newest_first(read_keys(self._first, key)[0], times):
             self.tell("it is sorted newest first, so its rows are taken from last to first.")
         return backwards
 
     def reject(self, fault: Fault, key: bytes | None = None) -> Reject:
         row = fault.text.encode(errors="surrogateescape")
+        if key and key.startswith(LABELLED + b'{"'):
+            key = text_of(key).encode()
         return Reject(self.source, fault.line, key or None, row, fault.reason, fault.detail)
 
 

@@ -4,6 +4,9 @@ import re
 from datetime import UTC, date, datetime, time, timedelta, timezone
 from functools import lru_cache
 from typing import Literal
+from zoneinfo import ZoneInfo
+
+from streams.formats.zones import named_zone
 
 DateOrder = Literal["dmy", "mdy"]
 
@@ -11,11 +14,15 @@ MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
 )
-LONGEST = 80
+LONGEST = 100
 CLOCK = re.compile(
     r"(?:,?\s+(?:at\s+|@\s+)?|[t_:])(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s*(?:([ap])\.?m\.?)?"
-    r"\s*(?:z|utc|gmt)?\s*(?:([+-])(\d\d?):?([0-5]\d)?)?(?: utc)?$"
+    r"\s*(z|utc|gmt)?\s*(?:([+-])(\d\d?):?([0-5]\d)?)?"
+    r"\s*(?:[(\[]?([a-z][a-z/_ -]*)[)\]]?)?$",
+    re.IGNORECASE,
 )
+# As the date command and Java write it: Sat Mar 14 14:05:00 CET 2026.
+YEAR_LAST = re.compile(r"(.*[a-z] +\d\d?)( \d\d:\d\d:[\d.]+(?: \S+){0,2}) (\d{4})", re.IGNORECASE)
 WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 DATE = re.compile(r"(\d{1,4}|[a-z]+)([-/., ]+)(\d\d?|[a-z]+)(?:st|nd|rd|th)?[-/., ]+(\d{1,4})\.?")
 
@@ -24,10 +31,13 @@ class AmbiguousDateError(ValueError):
     """Day and month could be either way round."""
 
 
-def read_spelled(text: str, order: DateOrder | None) -> datetime:
-    """Raises ValueError. A zone given by a name other than UTC or GMT is not guessed at."""
+def read_spelled(text: str, order: DateOrder | None, home: ZoneInfo | None = None) -> datetime:
+    """Naive if the text has no zone. `home` settles abbreviations. Raises ValueError."""
     day, clock = _split(text)
-    return datetime.combine(_date(day, order), _time(clock) if clock else time())
+    moment = datetime.combine(_date(day, order), _time(clock) if clock else time())
+    if clock and (name := clock.groups()[-1]) and not moment.tzinfo:
+        return moment.replace(tzinfo=named_zone(name, moment, home))
+    return moment
 
 
 def order_shown(text: str) -> DateOrder | None:
@@ -41,9 +51,13 @@ def order_shown(text: str) -> DateOrder | None:
 def _split(text: str) -> tuple[str, re.Match[str] | None]:
     if len(text) > LONGEST:
         raise ValueError
-    text = text.strip().lower()
+    text = text.strip()
+    if text[:1] == "[" and text[-1] == "]":
+        text = text[1:-1]
+    if text[:1].isalpha() and (parts := YEAR_LAST.fullmatch(text)):
+        text = f"{parts[1]} {parts[3]}{parts[2]}"
     clock = CLOCK.search(text, 6)
-    return (text[: clock.start()] if clock else text), clock
+    return (text[: clock.start()] if clock else text).lower(), clock
 
 
 @lru_cache(maxsize=4096)
@@ -92,13 +106,15 @@ def _month(text: str) -> int:
 
 
 def _time(clock: re.Match[str]) -> time:
-    hours, minutes, seconds, fraction, half, sign, zone_hours, zone_minutes = clock.groups("")
+    hours, minutes, seconds, fraction, half, utc, sign, zone_hours, zone_minutes, _ = clock.groups(
+        ""
+    )
     hour = int(hours)
     if half:
         if hour > 12:
             raise ValueError
-        hour = hour % 12 + 12 * (half == "p")
-    zone = UTC
+        hour = hour % 12 + 12 * (half in "pP")
+    zone = UTC if utc else None
     if sign:
         ahead = timedelta(hours=int(zone_hours), minutes=int(zone_minutes or 0))
         zone = timezone(ahead if sign == "+" else -ahead)

@@ -2,6 +2,7 @@ from datetime import datetime, timedelta
 
 import pytest
 
+from streams.kafka import reader
 from streams.kafka.cluster import Cluster
 from streams.kafka.connection import Connection
 from tests.commands import cusumer, json_lines
@@ -49,3 +50,18 @@ def test_a_new_topic_keeps_old_rows_and_one_that_would_not_is_warned_of(broker, 
     cluster.ensure(f"{unique}-brief", 1, {"retention.ms": "60000"})
     warned = cusumer("publish", export, "--brokers", broker.address, "--topic", f"{unique}-brief")
     assert "retention.ms" in warned.stderr
+
+
+def test_several_key_columns_and_a_timezone_reach_the_topic(broker, tmp_path, unique):
+    path = tmp_path / f"{unique}.csv"
+    path.write_text("time,site,rig,value\n2026-03-14 23:05,north,7,1\n")
+    flags = "--key", "site", "--key", "rig", "--timezone", "Asia/Tokyo"
+    cusumer("publish", path, "--brokers", broker.address, *flags)
+    (batch,) = reader.read(Connection(brokers=broker.address), ranges_of(broker, unique))
+    assert (list(batch.keys), batch.timestamps.tolist()) == ([b"north/7"], [1_773_497_100_000])
+
+
+def ranges_of(broker, topic):
+    cluster = Cluster(Connection(brokers=broker.address))
+    ends = cluster.end_offsets(cluster.require(topic).sources)
+    return {source: range(end) for source, end in ends.items() if end}

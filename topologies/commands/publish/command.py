@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -10,7 +11,9 @@ from topologies.commands.options import Brokers
 def publish(
     file: Annotated[
         Path,
-        typer.Argument(metavar="FILE", help="CSV, JSON Lines or Parquet; - is standard input."),
+        typer.Argument(
+            metavar="FILE", help="CSV, JSON, Parquet or a workbook; - is standard input."
+        ),
     ],
     topic: Annotated[
         str | None,
@@ -33,6 +36,8 @@ def publish(
     decimal: file_options.Decimal = None,
     delimiter: file_options.Delimiter = None,
     encoding: file_options.Encoding = None,
+    timezone: file_options.Timezone = None,
+    part: file_options.Part = None,
 ) -> None:
     """Load a data file into a topic, as keyed JSON stamped with each row's time.
 
@@ -45,9 +50,10 @@ def publish(
     from streams.files.sheet import Choices
     from topologies.commands.publish.publishing import publish_file
     from topologies.config.loading import from_table, load
+    from topologies.config.zones import shared_zone
 
     choices = Choices(
-        key,
+        tuple(key or ()),
         no_key,
         tuple(values or ()),
         time,
@@ -56,8 +62,11 @@ def publish(
         decimal,
         delimiter,
         encoding,
+        file_options.zone_named(timezone),
+        part,
     )
     loaded = (
         load(config, brokers=brokers) if config else from_table({"monitor": [{}]}, brokers=brokers)
     )
+    choices = replace(choices, zone=choices.zone or shared_zone(loaded))
     publish_file(file, choices, loaded.settings.kafka.connection(), topic, partitions)

@@ -56,7 +56,7 @@ def _topic_name(path: Path, topic: str | None) -> str:
     if topic is None:
         if str(path) == "-":
             raise InputError("Standard input has no name to give the topic. Add --topic.")
-        stem = Path(re.sub(r"\.(gz|bz2|xz)$", "", path.name)).stem
+        stem = Path(re.sub(r"\.(gz|bz2|xz|zst)$", "", path.name)).stem
         topic = re.sub(r"[^\w.-]+", "-", stem, flags=re.ASCII)
     if not re.fullmatch(r"(?=.*\w)[\w.-]{1,249}", topic, re.ASCII):
         raise InputError(

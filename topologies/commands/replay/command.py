@@ -16,7 +16,9 @@ def replay(
     ] = None,
     file: Annotated[
         Path | None,
-        typer.Option(metavar="F", help="Read CSV, JSON Lines or Parquet; - is standard input."),
+        typer.Option(
+            metavar="F", help="Read CSV, JSON, Parquet or a workbook; - is standard input."
+        ),
     ] = None,
     key: file_options.Key = None,
     no_key: file_options.NoKey = False,
@@ -27,6 +29,8 @@ def replay(
     decimal: file_options.Decimal = None,
     delimiter: file_options.Delimiter = None,
     encoding: file_options.Encoding = None,
+    timezone: file_options.Timezone = None,
+    part: file_options.Part = None,
     brokers: Brokers = None,
     start: Annotated[
         str | None, typer.Option("--from", metavar="T", help=f"Begin at {POINT}")
@@ -61,9 +65,10 @@ def replay(
     from topologies.commands.replay.session import Destinations, run
     from topologies.commands.replay.topics import topic_history
     from topologies.config.loading import load
+    from topologies.config.zones import in_zone
 
     choices = Choices(
-        key,
+        tuple(key or ()),
         no_key,
         tuple(values or ()),
         time,
@@ -72,6 +77,8 @@ def replay(
         decimal,
         delimiter,
         encoding,
+        file_options.zone_named(timezone),
+        part,
     )
     _refuse_overwriting(
         [file, config], {"--snapshots": snapshots, "--rejects": rejects, "--report": report}
@@ -83,13 +90,13 @@ def replay(
         history = file_history(file, loaded, choices, start, stop)
     elif loaded is None:
         raise InputError("There is nothing to replay. Name a config, or a data file with --file.")
-    elif choices != Choices():
+    elif choices != Choices(zone=choices.zone):
         raise InputError(
             "Options such as --key and --value describe a data file. Add --file, "
             "or set value and time in the config."
         )
     else:
-        history = topic_history(loaded, start, stop, jobs)
+        history = topic_history(in_zone(loaded, choices.zone), start, stop, jobs)
     run(history, Destinations(snapshots, rejects, report))
 
 

@@ -1,14 +1,11 @@
 """A data file as history."""
 
-import math
-import time
 from collections.abc import Iterator, Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
-from detectors.settings.durations import parse_duration
-from streams.errors import InputError, quoted
+from streams.errors import InputError
 from streams.files.columns import TimeColumns
 from streams.files.observations import ALL_TIME, FileDecoder
 from streams.files.publishing import STANDARD_TIME
@@ -16,8 +13,10 @@ from streams.files.sheet import Choices, Sheet
 from streams.formats.times import TimeFormat
 from streams.monitor import DEFAULT_VALUE
 from streams.records import Decoded
+from topologies.commands.replay.span import time_span
 from topologies.config.loading import Config, from_table
 from topologies.config.monitor import MonitorSettings
+from topologies.config.zones import in_zone, shared_zone
 from topologies.history import History
 from topologies.terminal import plain, say
 
@@ -31,21 +30,30 @@ def file_history(
 ) -> History:
     """With no config, `auto` watches each value column."""
     choices = choices or Choices()
-    span = _moment("--from", start, -math.inf, choices), _moment("--to", stop, math.inf, choices)
-    if span[0] >= span[1]:
-        raise InputError(f"--from {start} is not before --to {stop}. Swap them.")
+    config = config and in_zone(config, choices.zone)
+    zone = shared_zone(config) if config else choices.zone
+    span = time_span(start, stop, TimeFormat(choices.date_order, zone))
     sheet = Sheet(path, choices, say)
     if config is None:
         columns = sheet.values(sheet.columns.time(choices.time))
-        tables = [{"name": _monitor_name(column), "value": column} for column in columns]
-        config, sheet.choices = from_table({"monitor": tables}), replace(choices, values=())
-    fitted = [pair for monitor in config.settings.monitor for pair in _fitted(monitor, sheet)]
+        tables = [
+            {"name": _monitor_name(column), "value": column, "date_order": choices.date_order}
+            for column in columns
+        ]
+        config = in_zone(from_table({"monitor": tables}), zone)
+        found = sheet.columns.time(choices.time)
+        fitted = [(monitor, found) for monitor in config.settings.monitor]
+    else:
+        fitted = [pair for monitor in config.settings.monitor for pair in _fitted(monitor, sheet)]
     settings, times = [monitor for monitor, _ in fitted], [columns for _, columns in fitted]
     values = list(dict.fromkeys(column for monitor in settings for column in monitor.value))
     key = sheet.key(times[0], values)
     if span != ALL_TIME and not all(times):
         raise InputError(f"--from and --to need times, and {sheet.file.name} has none. Add --time.")
     sheet.tell_columns(key, tuple(dict.fromkeys(c for columns in times for c in columns)), values)
+    for monitor, columns_of_time in fitted:
+        if not columns_of_time:
+            _warn_of_counting(monitor, sheet)
     config = replace(config, settings=config.settings.model_copy(update={"monitor": settings}))
     monitors = config.monitors(for_file=True)
     pieces = FileDecoder(sheet, key, list(zip(monitors, times, strict=True)), span).read()
@@ -83,15 +91,10 @@ def _fitted(monitor: MonitorSettings, sheet: Sheet) -> list[tuple[MonitorSetting
     ]
 
 
-def _moment(flag: str, text: str | None, default: float, choices: Choices) -> float:
-    if text is None:
-        return default
-    if not text.isdecimal():
-        with suppress(ValueError):
-            return TimeFormat(choices.date_order).parse(text)
-        with suppress(ValueError):
-            return time.time() - parse_duration(flag, text)
-    raise InputError(
-        f"{flag} cannot be {quoted(text)} for a file, which has no offsets. Give a time such as "
-        "2026-03-01T12:00Z, or a time ago such as 7d."
-    )
+def _warn_of_counting(monitor: MonitorSettings, sheet: Sheet) -> None:
+    durations = {"period": monitor.detector.get("period"), "ttl": monitor.ttl}
+    for setting in filter(durations.get, durations):
+        sheet.tell(
+            f'warning: monitor "{monitor.label}" sets {setting}, but the file has no times, so '
+            "each row counts as one second. --time names a column of times."
+        )

@@ -1,13 +1,9 @@
 """A stretch of Kafka topics as history."""
 
-import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-from detectors.settings.durations import parse_duration
-from streams.errors import InputError, quoted
 from streams.formats.decoding import decode
 from streams.formats.times import TimeFormat
 from streams.kafka import reader
@@ -15,16 +11,15 @@ from streams.kafka.cluster import Cluster
 from streams.kafka.connection import Connection
 from streams.monitor import Monitor
 from streams.records import Decoded, Source
+from topologies.commands.replay.span import read_span
 from topologies.config.loading import Config
+from topologies.config.zones import shared_zone
 from topologies.history import History
 
 
 def topic_history(config: Config, start: str | None, stop: str | None, jobs: int = 1) -> History:
     """It ends where the topics end now, whatever is written to them later."""
-    points = _point("--from", start), _point("--to", stop)
-    low, high = points
-    if low is not None and high is not None and type(low) is type(high) and low >= high:
-        raise InputError(f"--from {start} is not before --to {stop}. Swap them.")
+    low, high = read_span(start, stop, TimeFormat(zone=shared_zone(config)))
     cluster = config.connect()
     topics = config.topics()
     sources = [source for topic in topics for source in cluster.require(topic).sources]
@@ -51,22 +46,6 @@ def _read(
     for batch in reader.read(connection, ranges):
         done += batch.end - batch.start
         yield decode(batch, [m for m in monitors if m.topic == batch.source.topic]), done
-
-
-def _point(flag: str, text: str | None) -> int | float | None:
-    """An offset as an int, or a time as a float."""
-    if text is None:
-        return None
-    if text.isdecimal():
-        return int(text)
-    with suppress(ValueError):
-        return TimeFormat().parse(text)
-    with suppress(ValueError):
-        return time.time() - parse_duration(flag, text)
-    raise InputError(
-        f"{flag} cannot be {quoted(text)}. Give an offset such as 1200, a time such as "
-        "2026-03-01T12:00Z, or a time ago such as 7d."
-    )
 
 
 def _offsets(cluster: Cluster, point: int | float, end: dict[Source, int]) -> dict[Source, int]:

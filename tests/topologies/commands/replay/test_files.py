@@ -1,6 +1,7 @@
 import gzip
 import json
-from datetime import UTC, datetime, timedelta
+from functools import partial
+from zoneinfo import ZoneInfo
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -8,43 +9,17 @@ import pytest
 
 from streams.errors import InputError
 from streams.files import opening
-from streams.files.sheet import Choices
 from tests.commands import cusumer, json_lines
-from topologies.commands.replay.files import file_history
-from topologies.config.loading import from_table
+from tests.streams.files.samples import EXPECTED, ROWS, csv, read_file
+from topologies.commands.file_options import zone_named
 
-START = datetime(2026, 3, 14, tzinfo=UTC)
-ROWS = [
-    (key, START + timedelta(hours=i), 1200.25 + i % 3 + 100 * (i >= 60))
-    for i in range(90)
-    for key in ("007", "7", "Zürich")
-]
-EXPECTED = [(key, moment.timestamp(), value) for key, moment, value in ROWS]
 SWAPPED_MARKS = str.maketrans(",.", ".,")
-
-
-def csv(row=lambda k, t, v: f"{k},{t},{v}", header="key,time,value", rows=ROWS):
-    return "".join(f"{line}\n" for line in [header, *(row(*cells) for cells in rows)])
 
 
 @pytest.fixture
 def read(tmp_path, monkeypatch):
-    """Observations by monitor, and rejects, with the file read in many chunks."""
     monkeypatch.setattr(opening, "BLOCK", 700)
-
-    def read(content, monitor=None, span=(), **choices):
-        path = tmp_path / "data"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        config = monitor and from_table({"monitor": [monitor]})
-        observations, rejects = {}, []
-        for decoded, _ in file_history(path, config, Choices(**choices), *span).read():
-            rejects += [(reject.offset, reject.reason) for reject in decoded.rejects]
-            for name, seen in decoded.observations.items():
-                rows = zip(map(bytes.decode, seen.keys), seen.times, *seen.values.T, strict=True)
-                observations.setdefault(name, []).extend(rows)
-        return observations, rejects
-
-    return read
+    return partial(read_file, tmp_path)
 
 
 SAVED = {
@@ -141,8 +116,8 @@ def test_flags_override_the_config(read):
         ),
         ("time;value\n1;1.234\n", "--decimal", {"decimal": "comma"}, ("series", 1, 1234)),
         ('time,value\n1,"1,234"\n', "--decimal", {"decimal": "point"}, ("series", 1, 1234)),
-        ("time,rig,value\n1,1,5\n1,2,5\n2,1,5\n2,2,5\n", "--key", {"key": "rig"}, ("1", 1, 5)),
-        ("a,b,value\nx,y,1\nx,z,1\nw,z,1\n", "--key", {"key": "b"}, ("y", 2, 1)),
+        ("time,rig,value\n1,1,5\n1,2,5\n2,1,5\n2,2,5\n", "--key", {"key": ["rig"]}, ("1", 1, 5)),
+        ("a,b,value\nx,y,1\nx,z,1\nw,z,1\n", "--key", {"key": ["b"]}, ("y", 2, 1)),
     ],
 )
 def test_what_is_ambiguous_names_the_option_that_settles_it(read, content, option, choices, first):
@@ -156,10 +131,10 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(read, content, optio
     [
         ("", "is empty"),
         ("key,value\n", "no rows"),
-        ("a,1,2\na,2,3\n", "no header"),
+        ("1,5\n2,5\n", "no header"),
         ("value,value\n1,2\n", "two columns"),
-        ('[{"value": 1}]', "not JSON Lines"),
-        (b"PK\x03\x04", "workbook"),
+        ('[{"value": 1},', "not valid JSON"),
+        (b"PK\x03\x04", "not a zip"),
         (b"PAR1 and no more", "as Parquet"),
         (SAVED["gzip"][:-20], "Cannot read all"),
     ],
@@ -174,6 +149,30 @@ def test_from_and_to_choose_rows_by_time(read):
     assert read(csv(), span=span) == ({"value": EXPECTED[3:9]}, [])
     with pytest.raises(InputError, match="need times"):
         read("value\n1\n", span=span)
+
+
+def test_from_and_to_are_in_the_zone_of_the_times(read):
+    span = "2026-03-14 10:00", "2026-03-14 12:00"
+    assert read(csv(), span=span, zone=ZoneInfo("Asia/Tokyo")) == ({"value": EXPECTED[3:9]}, [])
+
+
+def test_the_timezone_flag_overrides_the_config(read):
+    content, monitor = "time,value\n1970-01-02 00:00,1\n", {"timezone": "Asia/Tokyo"}
+    assert read(content, monitor)[0]["value"] == [("series", 15 * 3600, 1)]
+    in_dubai = read(content, monitor, zone=ZoneInfo("Asia/Dubai"))
+    assert in_dubai[0]["value"] == [("series", 20 * 3600, 1)]
+    with pytest.raises(InputError, match="Europe/Paris"):
+        zone_named("Europe/Pariss")
+
+
+@pytest.mark.parametrize(
+    ("setting", "monitor"), [("ttl", {"ttl": "1h"}), ("period", {"detector": {"period": "1d"}})]
+)
+def test_a_duration_on_a_file_with_no_times_is_warned_of(read, capsys, setting, monitor):
+    assert read("value\n4\n", monitor) == ({"value": [("series", 2, 4)]}, [])
+    assert f"sets {setting}" in capsys.readouterr().err
+    read("time,value\n1,4\n", monitor)
+    assert "warning" not in capsys.readouterr().err
 
 
 def test_standard_input_alarms_at_the_planted_change_and_names_its_line(tmp_path):
