@@ -1,6 +1,6 @@
-"""CPU time and peak memory of `replay --file`, by format and length, beside Python's csv module.
+"""CPU time and peak memory of `replay --file`, by format, length and width, and of reading times.
 
-python -m benchmarks.files [ROWS]
+python -m benchmarks.files [ROWS [COLUMNS]]
 """
 
 import csv
@@ -13,9 +13,17 @@ import time
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 KEYS = 100
 CONFIG = '[[monitor]]\nthreshold = 15.0\n[monitor.detector]\nkind = "cusum"\nmean = 0\nsd = 1\n'
+TIME_PATTERNS = {
+    "ISO": "%Y-%m-%dT%H:%M:%SZ",
+    "nanoseconds": "%Y-%m-%dT%H:%M:%S.123456789Z",
+    "local": "%Y-%m-%d %H:%M:%S",
+    "nginx": "%d/%b/%Y:%H:%M:%S +0000",
+    "abbreviated": "%Y-%m-%d %H:%M:%S CET",
+}
 TO_PARQUET = (
     "import sys, pyarrow.csv as c, pyarrow.parquet as p; "
     "p.write_table(c.read_csv(sys.argv[1]), sys.argv[2])"
@@ -42,9 +50,9 @@ def write(folder: Path, rows: int) -> list[Path]:
     return paths
 
 
-def replay(config: Path, path: Path) -> tuple[float, float]:
+def replay(path: Path, *config: Path) -> tuple[float, float]:
     """CPU seconds, and peak megabytes as Linux counts them."""
-    command = [sys.executable, "-m", "topologies", "replay", str(config), "--file", str(path)]
+    command = [sys.executable, "-m", "topologies", "replay", *map(str, config), "--file", str(path)]
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
@@ -60,20 +68,54 @@ def plain_reading(path: Path) -> float:
     return time.process_time() - began
 
 
-def main(most: int = 2_000_000) -> None:
+def widths(folder: Path, widest: int) -> None:
+    """With no config, so that `auto` watches every column."""
+    seconds = {}
+    for columns in (1, 1, widest // 10, widest):  # The first run compiles the kernels.
+        path = folder / "wide.csv"
+        header = ",".join(["time", *(f"c{i}" for i in range(columns))])
+        path.write_text("\n".join([header, *(f"{row}{',5' * columns}" for row in range(100))]))
+        seconds[columns] = replay(path)[0]
+    for columns, spent in seconds.items():
+        print(f"{columns:>10,} columns {spent:5.1f} CPU s  {spent / seconds[1]:.1f} x one column")
+
+
+def times(count: int) -> None:
+    # Imported last, since a child's peak memory starts from its parent's.
+    from streams.formats.times import TimeFormat
+
+    moments = [datetime(2026, 1, 1) + timedelta(seconds=i) for i in range(count)]
+    iso = [moment.isoformat() for moment in moments]
+    began = time.process_time()
+    for text in iso:
+        datetime.fromisoformat(text).timestamp()
+    plain = time.process_time() - began
+    paris = TimeFormat(zone=ZoneInfo("Europe/Paris"))
+    for name, pattern in TIME_PATTERNS.items():
+        texts = [moment.strftime(pattern) for moment in moments]
+        paris.parse_many(texts[:10])
+        began = time.process_time()
+        paris.parse_many(texts)
+        spent = time.process_time() - began
+        print(f"{name:>12} {spent / count * 1e9:6.0f} ns  {spent / plain:.2f} x fromisoformat")
+
+
+def main(most: int = 2_000_000, widest: int = 1000) -> None:
     with tempfile.TemporaryDirectory() as name:
         config = Path(name) / "cusum.toml"
         config.write_text(CONFIG)
-        replay(config, write(Path(name), KEYS)[0])  # Compiles the kernels.
+        replay(write(Path(name), KEYS)[0], config)  # Compiles the kernels.
         for rows in (most // 4, most):
             paths = write(Path(name), rows)
             plain = plain_reading(paths[0])
             for path in paths:
-                seconds, megabytes = replay(config, path)
+                seconds, megabytes = replay(path, config)
                 print(
                     f"{rows:>10,} rows {path.suffix:9}{seconds:5.1f} CPU s {megabytes:5.0f} MB  "
                     f"{seconds / plain:.1f} x csv.DictReader's reading alone"
                 )
+        widths(Path(name), widest)
+    times(most // 20)
 
 
 if __name__ == "__main__":

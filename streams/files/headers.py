@@ -10,7 +10,7 @@ from typing import NamedTuple
 from streams.errors import InputError, quoted
 from streams.files.chunks import Tell
 from streams.files.columns import ENTITY, EPOCH_COUNT, TIME_NAMES, folded, listed
-from streams.files.numbers import is_missing, is_number
+from streams.files.numbers import has_unit, is_missing, is_number
 
 DELIMITERS = "\t;|,"
 USUAL_NAMES = ("key", "value", "time", "timestamp")
@@ -100,10 +100,11 @@ def _header_index(rows: list[list[str]]) -> int | None:
     width = _width(rows)
     data = [row for row in rows if len(row) == width and any(map(_is_data, row))]
     labels = Counter((i, cell) for row in data for i, cell in enumerate(row))
+    below = data[len(data) // 2] if data else []
     best, most = None, 0
     for i, row in enumerate(rows):
         names = [cell for cell in row if not is_missing(cell)]
-        if any(map(_is_data, names)):
+        if any(map(_is_data, names)) and not _names_spans(row, below):
             wide = len(row) >= width and 2 * len(names) > width
             if wide and 2 * most > width:
                 break
@@ -121,6 +122,14 @@ def _header_index(rows: list[list[str]]) -> int | None:
         ):
             best, most = i, len(names)
     return best
+
+
+def _names_spans(row: list[str], below: list[str]) -> bool:
+    """Whether all that looks like data is names such as 1m and 5m, above plain numbers."""
+    if len(row) != len(below):
+        return False
+    pairs = [(cell, under) for cell, under in zip(row, below, strict=True) if _is_data(cell)]
+    return all(has_unit(cell) and not has_unit(under) for cell, under in pairs)
 
 
 def _is_like_next(rows: list[list[str]], at: int) -> bool:

@@ -7,10 +7,9 @@ from collections.abc import Sequence
 from itertools import compress, pairwise
 
 from streams.errors import InputError
-from streams.files import units
 from streams.files.chunks import Tell
 from streams.files.columns import ENTITY, Columns, KeyColumns, TimeColumns, folded, is_date, listed
-from streams.files.numbers import is_missing, is_number
+from streams.files.numbers import has_unit, is_missing, is_number
 
 ROW_ID = re.compile(r"((row|event|record|message|request|trace)[\W_]?)?(id|uuid)")
 MEASURE = re.compile(r"_*(metric|measure|measurement|field|variable|parameter)[ _]?(name)?")
@@ -76,6 +75,10 @@ def _is_named(column: str) -> bool:
     return bool(ENTITY.search(folded(column)) or MEASURE.fullmatch(folded(column)))
 
 
+def _is_text(cell: object) -> bool:
+    return isinstance(cell, str) and not is_number(cell) and not is_date(cell)
+
+
 class _Rows:
     """The rows that are judged: those of the sample that have the first value."""
 
@@ -95,11 +98,9 @@ class _Rows:
 
     def _candidates(self, free: list[str]) -> list[str]:
         columns = self.columns
-        text = set(
-            columns.mostly(lambda c: isinstance(c, str) and not (is_number(c) or is_date(c)))
-        )
+        text = set(columns.mostly(_is_text))
         if not self._time or self.repeats(()):
-            sized = columns.mostly(lambda c: isinstance(c, str) and bool(units.split(c)[1]))
+            sized = columns.mostly(lambda cell: _is_text(cell) or has_unit(cell))
             text.update(c for c in sized if self.distinct(c) <= MOST_SIZES)
         return [
             c

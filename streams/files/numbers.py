@@ -51,8 +51,13 @@ def is_missing(cell: Any) -> bool:
 
 def is_number(cell: Any) -> bool:
     if isinstance(cell, str):
-        return bool(_decimals_possible(cell)) or cell.strip().lower() in ("true", "false")
+        plain = cell.isascii() and cell.replace(".", "", 1).isdigit()
+        return plain or bool(_decimals_possible(cell)) or cell.strip().lower() in ("true", "false")
     return isinstance(cell, int | float)
+
+
+def has_unit(cell: Any) -> bool:
+    return isinstance(cell, str) and bool(units.split(cell)[1]) and is_number(cell)
 
 
 def is_code(cell: Any) -> bool:

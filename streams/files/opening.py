@@ -127,7 +127,7 @@ class DataFile:
         return read_delimited(name, blocks, self._delimiter, tell)
 
     def _seekable(self, name: str, whole: IO[bytes] | None, stream: IO[bytes]) -> IO[bytes]:
-        if whole is self._raw and self.size:
+        if whole is not None and whole is self._raw and self.size:
             self._raw.seek(0)
             return self._raw
         copy = self._stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115

@@ -104,7 +104,7 @@ def _glance(read: Callable[[Tell], Contents]) -> _Glance | None:
             with suppress(InputError):
                 if time := columns.time(None):
                     times = columns.rough_times(time)
-                    known = [*times[~np.isnan(times)]] or [0]
+                    known = times[~np.isnan(times)].tolist() or [0]
                     return _Glance(True, len(first.lines), time, known[0], known[-1])
             return _Glance(False, len(first.lines), frozenset(table.columns))
     return None

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from streams.errors import InputError, quoted
 from streams.files.chunks import Tell
-from streams.files.numbers import is_missing
+from streams.files.numbers import is_missing, is_number
 from streams.files.repeated_hour import RepeatedHour
 from streams.formats.spelled_times import AmbiguousDateError, order_shown
 from streams.formats.times import TimeFormat
@@ -54,7 +54,7 @@ class TimeColumn:
                 ) from None
             except ValueError as error:
                 faults[i] = "is missing" if is_missing(cells[i]) else str(error)
-        if self._is_serial(times[~np.isnan(times)]):
+        if self._is_serial(cells, times[~np.isnan(times)]):
             # Days written to eight places or fewer are not exact to the millisecond.
             seconds = (times - SERIAL_EPOCH) * 86_400
             whole = np.rint(seconds)
@@ -68,9 +68,11 @@ class TimeColumn:
             times = self._repeated_hour.settle(times, last, keys)
         return times, faults
 
-    def _is_serial(self, counts: NDArray[np.float64]) -> bool:
+    def _is_serial(self, cells: Sequence[Any], counts: NDArray[np.float64]) -> bool:
         if self._serial is None and len(counts):
-            self._serial = bool(SERIAL_DAYS[0] < counts.min() and counts.max() < SERIAL_DAYS[1])
+            self._serial = bool(
+                SERIAL_DAYS[0] < counts.min() and counts.max() < SERIAL_DAYS[1]
+            ) and any(map(is_number, cells))
             if self._serial:
                 self._tell("times are read as a spreadsheet's days. --no-serial-dates says not.")
         return bool(self._serial)

@@ -18,9 +18,8 @@ MULTIPLES = {
     **{f"{letter}i": 1024.0**power for power, letter in enumerate("KMGTPE", 1)},
 }
 FRACTIONS = {"c": 1e-2, "m": 1e-3, "µ": 1e-6, "u": 1e-6, "n": 1e-9, "p": 1e-12}
-SYMBOLS = frozenset(
-    ["B", "b", "bps", "B/s", "b/s", "Hz", "W", "Wh", "V", "Pa", "m", "g", "°C", "°F"]
-)
+PREFIXES = MULTIPLES | FRACTIONS
+SYMBOLS = frozenset(["B", "bps", "B/s", "b/s", "Hz", "W", "Wh", "V", "Pa", "m", "°C", "°F"])
 NOT_UNITS = frozenset(["am", "pm", *MONTHS, *(month[:3] for month in MONTHS)])
 
 SIGN = re.compile(r"^([-+]?)[$€£¥₹]\s*|\s*[%$€£¥₹]$")
@@ -80,8 +79,8 @@ def _sizes(unit: str) -> dict[str, float]:
         sizes["s"] = seconds
     if unit.lower() in ("byte", "bytes"):
         sizes["B"] = 1.0
-    for prefix, size in (MULTIPLES | FRACTIONS).items():
+    if prefix := max(filter(unit.startswith, PREFIXES), key=len, default=""):
         base = unit.removeprefix(prefix).strip()
-        if base != unit and (base or prefix in MULTIPLES):
-            sizes.setdefault(base, size)
+        if base or prefix in MULTIPLES:
+            sizes.setdefault(base, PREFIXES[prefix])
     return sizes

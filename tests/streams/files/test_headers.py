@@ -27,6 +27,14 @@ def test_a_title_as_wide_as_the_header_is_left_out(read, title):
     assert ([row[::2] for row in observations["flow"]], rejects) == ([("a", 3), ("a", 4)], [])
 
 
+def test_names_may_look_like_quantities(read):
+    observations, _ = read("host,1m,5 min\na,3,4\na,3,4\n")
+    assert {name: rows[0] for name, rows in observations.items()} == {
+        "1m": ("a", 2, 3),
+        "5 min": ("a", 2, 4),
+    }
+
+
 def table(name, value, rows=3):
     return f'"Time","{name}"\n' + "".join(f"{t},{value}\n" for t in range(rows))
 
