@@ -41,6 +41,6 @@ class Contents:
     unwatched: frozenset[str] = frozenset()
     """Columns of the format's own, which are neither key, time nor value unless asked for."""
     part: str | None = None
-    """The column, added here, that names each row's sheet or file."""
+    """The column, added here, that names each row's sheet, file or table."""
     sample: Chunk | None = None
     """Rows to judge the columns by, where the first chunk would not show them all."""

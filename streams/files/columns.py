@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import compress
 from random import Random
 from typing import Any
 
@@ -98,15 +99,18 @@ class Columns:
         return TimeFormat(next(filter(None, shown), None)).parse_many(cells)
 
     def values(self, taken: Sequence[str | None]) -> list[str]:
-        if found := self.find(DEFAULT_VALUE):
-            return [found]
-        if self.table.key is not None and (found := self.find("_value")):
+        found = self.find(DEFAULT_VALUE) or (self.find("_value") if self.table.key else None)
+        if found and not self.table.sample:
             return [found]
         others = {*taken, *self.table.unwatched, *(self.table.key or ()), self.table.part}
         free = [c for c in self.numeric if c not in others and not ENTITY.search(folded(c))]
-        if not (
-            measured := [c for c in free if not self._counts_rows(c) and not self.holds_codes(c)]
-        ):
+        measured = [c for c in free if not self._counts_rows(c) and not self.holds_codes(c)]
+        if found:
+            # The tables that lack this column have values of their own.
+            lacking = [cell is None for cell in self.first.cells(found)]
+            own = (c for c in measured if any(compress(self.first.cells(c), lacking)))
+            measured = [found, *own]
+        if not measured:
             raise self.undecided("has no column of numbers", "Give --value one")
         return [self.require(column, "--value") for column in measured]
 

@@ -4,13 +4,15 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import chain, repeat
 
 from streams.errors import InputError
 from streams.files import influx_csv
 from streams.files.chunks import Chunk, Contents, Fault, Tell
+from streams.files.columns import TIME_NAMES, folded
 from streams.files.headers import find_layout, loose_cells, starts_table
-from streams.files.tables import Spool, Table, stacked
+from streams.files.tables import TABLE_NUMBER, Spool, Table, numbered, stacked
 
 LONGEST_CELL_LINES = 100
 
@@ -28,7 +30,13 @@ def read_delimited(name: str, blocks: Iterator[str], delimiter: str | None, tell
         return Contents(columns, _only(name, header, tables), delimiter=delimiter)
     tell("it holds several tables, which are read one after another.")
     spool = Spool(below)
-    return stacked(lambda: _Splitter(header, delimiter).tables(iter(spool), start + 1), delimiter)
+
+    def read() -> Iterator[Table]:
+        return _Splitter(header, delimiter).tables(iter(spool), start + 1)
+
+    if folded(columns[0]) not in TIME_NAMES:
+        return stacked(read, delimiter)
+    return replace(stacked(lambda: numbered(read()), delimiter), part=TABLE_NUMBER)
 
 
 def _read_influx(blocks: Iterator[str], tell: Tell) -> Contents:

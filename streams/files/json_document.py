@@ -7,7 +7,7 @@ from typing import Any
 
 from streams.errors import InputError, quoted
 from streams.files.chunks import Contents, Tell
-from streams.files.columns import EPOCH_COUNT
+from streams.files.columns import EPOCH_COUNT, is_date
 from streams.files.json_lines import chunk_of, columns_of
 from streams.monitor import DEFAULT_VALUE
 
@@ -28,7 +28,9 @@ def is_one_document(start: str) -> bool:
         return False
     first, _, rest = start.strip().partition("\n")
     if not rest:
-        return first[0] == "[" or bool(re.search(r'\[\s*[\[{]|\],\s*"[^"]*":\s*\[', first))
+        return first[0] == "[" or bool(
+            re.search(r'\[\s*[\[{]|\],\s*"[^"]*":\s*\[|\{"\d[^"]*":', first)
+        )
     first = first.strip()
     if first[0] == "[":
         return not first.endswith("]")
@@ -119,6 +121,8 @@ def _rows(document: Any, tell: Tell) -> list[Row]:
         return list(map(_row, document))
     if isinstance(document.get("columns"), list) and isinstance(document.get("data"), list):
         return [dict(zip(document["columns"], row, strict=True)) for row in document["data"]]
+    if rows := _indexed_rows(document):
+        return rows
     arrays = dict(_arrays(document))
     tables = {path: a for path, a in arrays.items() if a and isinstance(a[0], dict | list)}
     if tables:
@@ -130,6 +134,26 @@ def _rows(document: Any, tell: Tell) -> list[Row]:
     if len(arrays) == len(document) > 1 and len(set(map(len, arrays.values()))) == 1:
         return [dict(zip(arrays, row, strict=True)) for row in zip(*arrays.values(), strict=True)]
     return [document]
+
+
+def _indexed_rows(document: Row) -> list[Row]:
+    """As pandas writes a frame: objects by row number or by time, inside the columns or outside."""
+    if not all(isinstance(child, dict) for child in document.values()):
+        return []
+    rows = document
+    if not all(map(_is_index, rows)):
+        rows = {}
+        for name, cells in document.items():
+            for index, cell in cells.items():
+                rows.setdefault(index, {})[name] = cell
+    if len(rows) < 2 or not all(map(_is_index, rows)):
+        return []
+    timed = all(EPOCH_COUNT.fullmatch(index) or not index.isdecimal() for index in rows)
+    return [{"time": index} | row if timed else row for index, row in rows.items()]
+
+
+def _is_index(name: str) -> bool:
+    return name.isdecimal() or is_date(name)
 
 
 def _arrays(document: Row, depth: int = 0) -> Iterator[tuple[str, list[Any]]]:

@@ -63,6 +63,8 @@ def _among_candidates(rows: "_Rows") -> KeyColumns:
         return named
     # A name that is constant so far may change further down, so it stays.
     needed = {*named, *rows.missing_from(named)}
+    if len(candidates) <= MOST_COLUMNS_TRIED and not set(named) & set(varying):
+        needed |= set(candidates) - set(varying)
     key = tuple(c for c in candidates if c in needed)
     explained = rows.repeats(()) or set(varying) <= needed
     if key and explained and not rows.repeats(key) and 3 * rows.distinct(*key) <= rows.count:

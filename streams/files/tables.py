@@ -6,6 +6,7 @@ import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from streams.files.json_lines import chunk_of
 
 ROWS_SAMPLED = 1000
 TABLES_SAMPLED = 100
+TABLE_NUMBER = "table number"
 
 Table = tuple[list[str], Chunk]
 """Some rows, with the names of their columns: the same list throughout a table."""
@@ -54,6 +56,15 @@ def stacked(read: Callable[[], Iterator[Table]], delimiter: str | None) -> Conte
                 sampled.append(names)
     chunks = (chunk for _, chunk in read())
     return Contents(list(columns), chunks, delimiter=delimiter, sample=chunk_of(sample))
+
+
+def numbered(tables: Iterator[Table]) -> Iterator[Table]:
+    """With a column that tells apart tables whose headers are the same."""
+    for number, (_, run) in enumerate(groupby(tables, lambda table: id(table[0])), 1):
+        names: list[str] = []
+        for header, chunk in run:
+            names = names or [TABLE_NUMBER, *header]
+            yield names, _as_part(chunk, TABLE_NUMBER, str(number), 0)
 
 
 def read_parts(name: str, kind: str, parts: Parts, wanted: str | None, tell: Tell) -> Contents:

@@ -49,6 +49,16 @@ def test_tables_one_below_another_keep_their_own_columns(read, gap):
     }
 
 
+def test_tables_with_one_header_and_the_same_times_are_different_series(read):
+    expected = [(str(n), t, n) for n in (1, 2) for t in range(3)]
+    assert read(table("a", 1) + table("a", 2)) == ({"a": expected}, [])
+
+
+def test_a_table_with_no_column_named_value_is_still_watched(read):
+    observations, _ = read(table("value", 1) + table("load", 2))
+    assert observations["load"] == [("series", t, 2) for t in range(3)]
+
+
 def test_another_table_far_down_is_not_taken_for_the_first(read):
     with pytest.raises(InputError, match="other columns begins above line 303"):
         read(table("a", 1, 300) + table("b", 2))

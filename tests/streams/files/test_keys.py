@@ -40,6 +40,12 @@ def test_a_key_that_would_blend_series_is_refused_with_the_cure(read, header, ke
     assert len(keys) == 4
 
 
+def test_a_name_that_first_changes_far_down_is_part_of_the_key(read):
+    rows = [(box, what, t) for box in "ab" for t in range(100) for what in "xy"]
+    content = "box,what,time,value\n" + "".join(f"{b},{w},{t},1\n" for b, w, t in rows)
+    assert read(content) == ({"value": [(f"{b}/{w}", t, 1) for b, w, t in rows]}, [])
+
+
 def test_requests_that_share_a_second_are_not_several_series(read):
     chance = Random(1)
     rows = [f"{i // 6},{chance.choice('ab')},u{chance.randrange(40)},1\n" for i in range(60)]

@@ -11,6 +11,8 @@ JSON = {
     "array": DOCUMENTS,
     "wrapped": {"count": 270, "warnings": [], "page": {"items": DOCUMENTS}},
     "columns and data": {"columns": NAMES, "data": [list(d.values()) for d in DOCUMENTS]},
+    "by row number": dict(enumerate(DOCUMENTS)),
+    "by column and number": {name: {i: d[name] for i, d in enumerate(DOCUMENTS)} for name in NAMES},
     "by column": {name: [d[name] for d in DOCUMENTS] for name in NAMES},
 }
 T = 1_773_446_400
