@@ -2,21 +2,31 @@
 
 from collections.abc import Callable, Iterator, MutableSequence, Sequence
 from dataclasses import dataclass, field
+from importlib import import_module
+from operator import itemgetter
 from typing import Any, cast
 
 import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from streams.formats import payloads
+from streams.formats import connect, keys, payloads
 from streams.formats.payloads import UnreadableError
+from streams.formats.registry.client import Registry
+from streams.formats.registry.framing import (
+    KEY_HEADER,
+    OPENING_BRACE,
+    UNFRAMED,
+    VALUE_HEADER,
+    Frames,
+)
 from streams.records import Batch
 
 
 @dataclass(frozen=True)
 class Documents:
     values: list[Any]
-    """None for a tombstone, and for a record that could not be read."""
+    """None for a tombstone, and for a record that could not be read. They may share parts."""
     records: NDArray[np.intp] | None = None
     """The index of each one's record, ascending. None where each record makes exactly one."""
     faults: dict[int, UnreadableError] = field(default_factory=dict)
@@ -32,42 +42,52 @@ class Keys:
 
 @dataclass(frozen=True)
 class Format:
-    """How a monitor's records are written. Monitors with equal formats share one reading."""
+    """How a monitor's records are written. Monitors with equal formats share one reading.
+
+    No method uses the network. With a registry, each may raise `SchemasNeededError`: call its
+    `fetch()` and try again, until it is not raised.
+    """
 
     values: str = "json"
+    """Or "influx", "otlp" or "text"."""
     keys: str = "text"
+    """Or "int", "json" or "hex"."""
+    registry: Registry | None = None
 
     def documents(self, batch: Batch) -> Documents:
-        faults: dict[int, UnreadableError] = {}
-
-        def careful(i: int) -> Any:
-            try:
-                return None if (payload := batch.values[i]) is None else payloads.parse(payload)
-            except UnreadableError as fault:
-                faults[i] = fault
-                return None
-
-        if max(map(len, filter(None, batch.values)), default=0) > payloads.MAX_RECORD_BYTES:
-            return Documents(list(map(careful, range(len(batch.values)))), None, faults)
-        values: list[Any] = []
-        fill(values, map(orjson.loads, cast(Sequence[bytes], batch.values)), careful)
-        return Documents(values, None, faults)
+        if self.values == "json":
+            return _json_documents(batch, self.registry)
+        # By name, so that a format's library is loaded only by those who use it.
+        return _several_each(batch, import_module(f"streams.formats.{self.values}").read)
 
     def key_texts(self, batch: Batch) -> Keys:
         """For a key that names the series, and for `$key`."""
-        faults = {}
-        for i in _suspect_keys(batch.keys):
+        unusual = self._unusual_keys(batch)
+        if not unusual:
+            return Keys(batch.keys)
+        texts, faults = list(batch.keys), {}
+        frames = Frames(batch, KEY_HEADER, self.registry)
+        for i in unusual:
             try:
-                payloads.check_key(batch.keys[i])
+                texts[i] = keys.text(self.keys, batch.keys[i], frames, i)
             except UnreadableError as fault:
                 faults[i] = fault
-        return Keys(batch.keys, faults)
+        frames.require_schemas()
+        return Keys(texts, faults)
 
     def key_documents(self, batch: Batch) -> list[Any]:
         """For `$key.FIELD`. None where a key has no fields."""
-        documents: list[Any] = []
-        fill(documents, map(orjson.loads, cast(Sequence[bytes], batch.keys)), lambda i: None)
-        return documents
+        if self.keys not in ("text", "json"):
+            return [None] * len(batch.keys)
+        frames = Frames(batch, KEY_HEADER, self.registry)
+        documents, _ = _parse_all(batch.keys, frames)
+        return [found if isinstance(found, dict | list) else None for found in documents]
+
+    def _unusual_keys(self, batch: Batch) -> Sequence[int]:
+        """Those that may not be their own text."""
+        if self.keys != "text":
+            return range(len(batch.keys))
+        return keys.not_plain(batch.keys) if self.registry else keys.not_text(batch.keys)
 
 
 def fill(column: MutableSequence[Any], fast: Iterator[Any], careful: Callable[[int], Any]) -> None:
@@ -79,14 +99,48 @@ def fill(column: MutableSequence[Any], fast: Iterator[Any], careful: Callable[[i
             column.append(careful(len(column)))
 
 
-def _suspect_keys(keys: Sequence[bytes | None]) -> list[int]:
-    limit = payloads.MAX_KEY_BYTES
-    if all(keys):
-        present = cast(Sequence[bytes], keys)
-        if b"".join(present).isascii() and max(map(len, present), default=0) <= limit:
-            return []
-    return [i for i, key in enumerate(keys) if not key or len(key) > limit or not _is_text(key)]
+def _json_documents(batch: Batch, registry: Registry | None) -> Documents:
+    values, faults = _parse_all(batch.values, Frames(batch, VALUE_HEADER, registry))
+    return Documents(values, None, faults)
 
 
-def _is_text(key: bytes) -> bool:
-    return key.isascii() or key.decode(errors="ignore").encode() == key
+def _parse_all(
+    column: Sequence[bytes | None], frames: Frames
+) -> tuple[list[Any], dict[int, UnreadableError]]:
+    faults: dict[int, UnreadableError] = {}
+
+    def careful(i: int) -> Any:
+        if (payload := column[i]) is None:
+            return None
+        try:
+            document = frames.read(i, payload)
+            return payloads.parse(payload) if document is UNFRAMED else document
+        except UnreadableError as fault:
+            faults[i] = fault
+            return None
+
+    documents: list[Any] = []
+    # Bytes whose schema is named in a header can pass for a JSON number or string.
+    framed = frames.registry and set(map(itemgetter(0), filter(None, column))) != {OPENING_BRACE}
+    if framed or max(map(len, filter(None, column)), default=0) > payloads.MAX_RECORD_BYTES:
+        documents.extend(map(careful, range(len(column))))
+    else:
+        fill(documents, map(orjson.loads, cast(Sequence[bytes], column)), careful)
+    frames.require_schemas()
+    connect.open_envelopes(documents)
+    return documents, faults
+
+
+def _several_each(batch: Batch, read: Callable[[bytes], list[Any]]) -> Documents:
+    values: list[Any] = []
+    counts, faults = [], {}
+    for i, payload in enumerate(batch.values):
+        try:
+            found = [None] if payload is None else read(payloads.within_limit(payload))
+        except UnreadableError as fault:
+            found, faults[i] = [None], fault
+        values += found
+        counts.append(len(found))
+    if counts.count(1) == len(counts):
+        return Documents(values, None, faults)
+    return Documents(values, np.repeat(np.arange(len(counts), dtype=np.intp), counts), faults)

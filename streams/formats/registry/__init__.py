@@ -1,0 +1,1 @@
+"""Avro, Protobuf and JSON Schema, through Confluent's schema registry API."""
