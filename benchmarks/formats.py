@@ -3,8 +3,9 @@
 python -m benchmarks.formats [RECORDS]
 
 "Library" is the library's own way from the same bytes to Python values, with no frame to take off
-and no checks. Protobuf's parser makes no Python values until they are asked for, so its rows also
-show the parser alone. Each time is the least CPU time of several turns.
+and no checks. Protobuf's parser makes no Python values until they are asked for, and orjson knows
+nothing of OTLP, so some rows also show such a parser alone.
+Each time is the least CPU time of several turns.
 """
 
 import io
@@ -111,6 +112,10 @@ def as_dict(message: Any) -> Callable[[bytes], Any]:
     return lambda body: json_format.MessageToDict(message.FromString(body))
 
 
+def parse_otlp(body: bytes) -> Any:
+    return json_format.Parse(body, MetricsData())
+
+
 def cases(count: int) -> Iterator[Case]:
     rows = readings(count)
     plain = list(map(orjson.dumps, rows))
@@ -130,7 +135,8 @@ def cases(count: int) -> Iterator[Case]:
         bodies = [each.SerializeToString() for each in exports]
         yield Case(f"OTLP {kind}", "otlp", bodies, as_dict(MetricsData), MetricsData.FromString)
         trees = [json_format.MessageToDict(each, use_integers_for_enums=True) for each in exports]
-        yield Case(f"OTLP {kind}, JSON", "otlp", list(map(orjson.dumps, trees)), orjson.loads)
+        bodies = list(map(orjson.dumps, trees))
+        yield Case(f"OTLP {kind}, JSON", "otlp", bodies, parse_otlp, orjson.loads)
 
 
 def row_of(case: Case, count: int) -> list[object]:

@@ -95,7 +95,7 @@ def fill(column: MutableSequence[Any], fast: Iterator[Any], careful: Callable[[i
     while True:
         try:
             return column.extend(fast)
-        except (LookupError, TypeError, ValueError):
+        except (LookupError, TypeError, ValueError, UnreadableError):
             column.append(careful(len(column)))
 
 
@@ -120,12 +120,14 @@ def _parse_all(
             return None
 
     documents: list[Any] = []
-    # Bytes whose schema is named in a header can pass for a JSON number or string.
-    framed = frames.registry and set(map(itemgetter(0), filter(None, column))) != {OPENING_BRACE}
-    if framed or max(map(len, filter(None, column)), default=0) > payloads.MAX_RECORD_BYTES:
+    if max(map(len, filter(None, column)), default=0) > payloads.MAX_RECORD_BYTES:
+        documents.extend(map(careful, range(len(column))))
+    elif not frames.registry or set(map(itemgetter(0), filter(None, column))) <= {OPENING_BRACE}:
+        fill(documents, map(orjson.loads, cast(Sequence[bytes], column)), careful)
+    elif frames.any_named_in_headers():  # Such bytes can pass for JSON, or for a prefix.
         documents.extend(map(careful, range(len(column))))
     else:
-        fill(documents, map(orjson.loads, cast(Sequence[bytes], column)), careful)
+        fill(documents, frames.by_prefix(column), careful)
     frames.require_schemas()
     connect.open_envelopes(documents)
     return documents, faults

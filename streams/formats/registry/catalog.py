@@ -117,7 +117,7 @@ class Catalog:
         if (schema := self.registry.schema(schema_id)) is None:
             return UNKNOWN
         if schema.kind == "JSON":  # Its records describe themselves.
-            self.readers[schema_id] = _read_json
+            self.readers[schema_id] = orjson.loads
             return None
         try:
             references = self._references(schema)
@@ -160,13 +160,6 @@ class Catalog:
 @cache
 def catalog_of(registry: Registry) -> Catalog:
     return Catalog(registry)
-
-
-def _read_json(body: bytes) -> Any:
-    try:
-        return orjson.loads(body)
-    except orjson.JSONDecodeError as error:
-        raise UnreadableError("bad_json", f"is for JSON, and this is not JSON: {error}.") from None
 
 
 def _refusing(why: str) -> Reader:

@@ -1,12 +1,14 @@
 """Finding which schema a key or a value was written with, from its prefix or from a header."""
 
-from typing import Any
+from collections.abc import Iterator, Sequence
+from operator import call, itemgetter
+from typing import Any, cast
 
 import orjson
 
 from streams.formats import payloads
 from streams.formats.payloads import MAX_RECORD_BYTES, UnreadableError
-from streams.formats.registry.catalog import UNKNOWN, SchemasNeededError, catalog_of
+from streams.formats.registry.catalog import UNKNOWN, Reader, SchemasNeededError, catalog_of
 from streams.formats.registry.client import Registry, SchemaId, spelled
 from streams.records import Batch
 
@@ -50,6 +52,9 @@ class Frames:
         if reader := self._readers.get(schema_id):
             try:
                 return reader(body)
+            except orjson.JSONDecodeError as error:
+                detail = f"Schema {spelled(schema_id)} is for JSON, and this is not: {error}."
+                raise UnreadableError("bad_json", detail) from None
             except UnreadableError as fault:
                 detail = f"Schema {spelled(schema_id)} {fault.detail}"
                 raise UnreadableError(fault.reason, detail) from None
@@ -60,6 +65,21 @@ class Frames:
             raise UnreadableError("binary", f"Schema {schema_id} {UNKNOWN}")
         self.waiting[schema_id] = None
         return None
+
+    def any_named_in_headers(self) -> bool:
+        return any(name == self._header for each in filter(None, self._headers) for name, _ in each)
+
+    def by_prefix(self, column: Sequence[bytes | None]) -> Iterator[Any]:
+        """As `read` where no header names a schema, at C speed. It raises on all that is odd."""
+        present = [payload or b"" for payload in column]
+        prefixes = list(map(itemgetter(slice(5)), present))
+        readers = {
+            prefix: self._readers.get(int.from_bytes(prefix))
+            for prefix in set(prefixes)
+            if len(prefix) == 5 and prefix[0] == 0 and any(prefix)
+        }
+        bodies = map(itemgetter(slice(5, None)), present)
+        return map(call, cast(Iterator[Reader], map(readers.get, prefixes)), bodies)
 
     def require_schemas(self) -> None:
         if self.waiting and self.registry:

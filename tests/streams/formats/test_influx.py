@@ -51,7 +51,7 @@ def test_each_document_knows_its_record():
         (b"m x=1\x00", "binary", "binary"),
         pytest.param(b"m" + b",t=1" * 1001 + b" x=1", "too_large", "tags", id="tags"),
         pytest.param(b"m x=1\n" * 200_001, "too_large", "points", id="lines"),
-        pytest.param(b'm x="\\"\n' * 100_000, "bad_value", "not InfluxDB", id="quotes"),
+        pytest.param(b'm x="' + b'\\"\n' * 100_000, "bad_value", "not InfluxDB", id="quotes"),
     ],
 )
 def test_a_bad_line_rejects_its_record(payload, reason, clue):

@@ -1,6 +1,8 @@
 import pickle
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from streams.formats.documents import Format
 from streams.formats.registry.catalog import SchemasNeededError
@@ -45,11 +47,11 @@ def test_a_framed_key_gives_its_text_and_its_fields(registry, kind, schema, key,
     raw, headers = serialized(
         registry.url, "t", key, schema, kind=kind, part="key", in_header=in_header
     )
-    given = records(keys=[raw, b"plain"], headers=[headers, ()])
-    found = fetching(registry.format().key_texts, given)
+    batch = records(keys=[raw, b"plain"], headers=[headers, ()])
+    found = fetching(registry.format().key_texts, batch)
 
     assert (found.texts, found.faults) == ([text, b"plain"], {})
-    assert registry.format().key_documents(given) == [key if type(key) is dict else None, None]
+    assert registry.format().key_documents(batch) == [key if type(key) is dict else None, None]
 
 
 def test_a_key_whose_schema_is_unknown_names_key_format(registry):
@@ -74,24 +76,45 @@ def test_a_header_that_holds_no_id_is_rejected(registry):
 
 
 def test_plain_json_needs_neither_headers_nor_the_registry(registry):
-    given = records(
+    batch = records(
         b'{"a": 1}', None, keys=[b"web-1", b"2"], headers=LazyHeaders([1, 2], pytest.fail)
     )
 
     for form in Format(), registry.format():
-        assert form.documents(given).values == [{"a": 1}, None]
-        assert form.key_texts(given).texts == [b"web-1", b"2"]
+        assert form.documents(batch).values == [{"a": 1}, None]
+        assert form.key_texts(batch).texts == [b"web-1", b"2"]
     assert registry.asked == []
 
 
 def test_decoding_asks_nothing_and_all_of_it_can_go_to_another_process(registry):
-    form, given = registry.format(password="hunter2"), records(registry.add('"int"') + b"\x02")
+    form, batch = registry.format(password="hunter2"), records(registry.add('"int"') + b"\x02")
     with pytest.raises(SchemasNeededError) as needed:
-        form.documents(given)
+        form.documents(batch)
     assert registry.asked == []
 
     pickle.loads(pickle.dumps(needed.value)).fetch()
     copy = pickle.loads(pickle.dumps(form))
 
-    assert (copy, hash(copy), copy.documents(given).values) == (form, hash(form), [1])
+    assert (copy, hash(copy), copy.documents(batch).values) == (form, hash(form), [1])
     assert "hunter2" not in f"{form!r} {needed.value!r} {needed.value}"
+
+
+def test_a_record_reads_the_same_alone_as_in_any_batch(registry):
+    avro, schemaless = registry.add('"int"'), registry.add("{}", "JSON")
+    named = [("__value_schema_id", avro)]
+    values = [avro + b"\x02", avro, avro[:4], b"", None, b"2", b'{"a": 1}', b"{", bytes(6)]
+    values += [schemaless + b"[1]", schemaless + b"[", (99).to_bytes(5)]
+    pairs = st.tuples(st.sampled_from(values), st.sampled_from([(), (), (), named]))
+
+    def outcomes(some):
+        payloads, headers = zip(*some, strict=True)
+        found = fetching(registry.format().documents, records(*payloads, headers=headers))
+        return [(value, str(found.faults.get(i))) for i, value in enumerate(found.values)]
+
+    @settings(max_examples=40)
+    @given(st.lists(pairs, min_size=2, max_size=4))
+    def check(some):
+        assert outcomes(some) == [outcome for pair in some for outcome in outcomes([pair])]
+
+    check()
+    assert fault(registry.format(), schemaless + b"[").reason == "bad_json"

@@ -1,7 +1,6 @@
 import random
 import ssl
 import traceback
-from types import SimpleNamespace
 
 import pytest
 import trustme
@@ -13,15 +12,6 @@ from streams.formats.registry import catalog
 from tests.streams.formats.reading import documents, fault, fetching, records
 from tests.streams.formats.registry.stand_in import stand_in
 from topologies.config.registry import RegistrySettings
-
-
-@pytest.fixture(autouse=True)
-def clock(monkeypatch):
-    """Time that passes only while the catalog waits."""
-    clock = SimpleNamespace(now=1000.0, monotonic=lambda: clock.now)
-    clock.sleep = lambda seconds: setattr(clock, "now", clock.now + seconds)
-    monkeypatch.setattr(catalog, "time", clock)
-    return clock
 
 
 def seven(registry, **entry):
