@@ -1,7 +1,6 @@
 """The compiled loop alone: beside its peers, along a stream, and as the window grows."""
 
 import json
-import math
 import subprocess
 import tempfile
 import time
@@ -14,9 +13,9 @@ from benchmarks.harness import ROOT, Harness, python
 from benchmarks.tables import show
 from detectors import Cusum, Detector, Glr, create
 from detectors.runtime.chain import scratch
-from streams.engine import clock
 from streams.engine.rows import DETECTOR
-from streams.engine.update import Trace, update
+from streams.engine.update import Rules, Trace, update
+from streams.series import clock
 
 OBSERVATIONS, BATCH, KEYS = 500_000, 10_000, 1000
 RNG = np.random.default_rng(0)
@@ -29,8 +28,8 @@ class Loop:
     def __init__(self, detector: Detector, keys: int) -> None:
         chain = detector.chain(40.0)
         rows, census = np.zeros((keys, DETECTOR + chain.size)), np.zeros(2, np.int64)
-        self._state = chain, scratch(), rows, census, np.zeros(clock.SIZE), math.inf
-        self._slots, self._times = SLOTS % keys, np.zeros(BATCH)
+        self._state = chain, scratch(), rows, census, np.zeros(clock.SIZE), Rules()
+        self._slots, self._times = SLOTS % keys, (np.zeros(BATCH),) * 2
         self._trace = Trace.blank(BATCH, 1)
         self.nanoseconds(BATCH)
 

@@ -14,10 +14,10 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from streams.engine.engine import warm_up
-from streams.formats.decoding import decode
+from streams.engine.compiling import warm_up
 from streams.monitor import Monitor
 from streams.records import Batch, Decoded, Source
+from streams.series.decoding import decode
 from topologies.commands.replay.session import Destinations, run
 from topologies.config.loading import from_table
 from topologies.history import History

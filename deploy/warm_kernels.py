@@ -1,7 +1,7 @@
 """Compile every kind of detector into the kernel cache, so that an image starts quickly."""
 
 from detectors import create, kinds
-from streams.engine.engine import warm_up
+from streams.engine.compiling import warm_up
 from streams.monitor import Monitor
 
 tables = [{"kind": kind} for kind in kinds()]

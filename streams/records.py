@@ -1,12 +1,20 @@
 """What flows into the engine: batches of records, and the observations decoded from them."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+MERGED = -1
+"""The partition of observations that were made from all of a topic's."""
 
 
 class Source(NamedTuple):
@@ -31,6 +39,9 @@ class LazyHeaders(Sequence[Headers]):
     def __len__(self) -> int:
         return len(self._records)
 
+    def __iter__(self) -> Iterator[Headers]:
+        return (headers or () for headers in map(self._take, self._records))
+
     def __getitem__(self, at: Any) -> Any:
         if isinstance(at, slice):
             return LazyHeaders(self._records[at], self._take)
@@ -52,6 +63,12 @@ class Batch:
     headers: Sequence[Headers] = ()
     """For each record; or empty, if none has any."""
 
+    def only(self, at: Sequence[int]) -> Self:
+        keys, values = [self.keys[i] for i in at], [self.values[i] for i in at]
+        headers = [self.headers[i] for i in at] if self.headers else ()
+        arrays = self.offsets[list(at)], self.timestamps[list(at)]
+        return type(self)(self.source, self.start, self.end, keys, values, *arrays, headers)
+
     def since(self, offset: int) -> Self:
         if offset <= self.start:
             return self
@@ -62,24 +79,73 @@ class Batch:
         )
 
 
+Remark = Literal["filtered", "late", "closed", "wrong_clock", "over_limit", "unfit"]
+"""What befell a reading on its way to a detector, short of a reject."""
+
+
+class Silence(NamedTuple):
+    """A key that has sent nothing for too long or, with `recovers`, its return."""
+
+    key: bytes
+    time: float
+    since: float
+    n: int
+    recovers: int | None
+    partition: int
+    offset: int
+
+
+class Passing(NamedTuple):
+    """The times of records that make no observation, since they too show that time has passed."""
+
+    times: Floats
+    places: Integers
+    """For each, how many of the batch's observations come before it."""
+
+
 @dataclass(frozen=True)
 class Observations:
-    """One monitor's share of a batch, in offset order. Every array is C-contiguous."""
+    """One monitor's share of a batch, in the order to take them. Every array is C-contiguous."""
 
     keys: Sequence[bytes]
-    """Valid UTF-8."""
-    values: NDArray[np.float64]
+    """As `streams.series.keys` describes them."""
+    values: Floats
     """A row for each key, inside the detector's support. A row of NaN is a tombstone."""
-    times: NDArray[np.float64]
-    offsets: NDArray[np.int64]
+    times: Floats
+    offsets: Integers
     timed: bool = True
     """False for a file with no times: `times` then only counts, and events show none."""
+    selected: int = 0
+    """Readings that were taken from records, whatever has since been made of them."""
     skipped: int = 0
-    """Records that lack the monitored field."""
+    """Records that lack the monitored field, or one of the key's."""
     untimed: int = 0
     """Records that lack the time field, and so took the record's timestamp."""
     fields_seen: frozenset[str] = frozenset()
     """What some of the skipped records hold instead."""
+    paths_found: frozenset[str] = frozenset()
+    """Those of the monitor's paths that some record had."""
+    remarks: Counter[Remark] = field(default_factory=Counter)
+    elements: Integers | None = None
+    """Where a record may make several: each one's place among them."""
+    counters: Sequence[bytes] | None = None
+    """Where records say which values are cumulative: as `streams.series.counters` packs that."""
+    passing: Passing | None = None
+    partitions: Integers | None = None
+    """For series merged from several partitions: where each of `offsets` lies."""
+    weights: Floats | None = None
+    """What to multiply each value by for the detector, so that a day of 23 hours is no drop."""
+    silences: Sequence[Silence] = ()
+
+    def only(self, kept: NDArray[np.bool_]) -> Self:
+        arrays: dict[str, Any] = {
+            n: x[kept] for n, x in vars(self).items() if isinstance(x, np.ndarray)
+        }
+        return replace(self, keys=list(compress(self.keys, kept.tolist())), **arrays)
+
+    def counts_alone(self) -> Self:
+        """With no observations, but all that was noted while selecting them."""
+        return replace(self.only(np.zeros(len(self.keys), bool)), counters=None, passing=None)
 
 
 Reason = Literal["bad_key", "bad_json", "binary", "too_large", "bad_value", "bad_time", "bad_row"]
@@ -105,3 +171,5 @@ class Decoded:
     records: int
     observations: dict[str, Observations]
     rejects: list[Reject] = field(default_factory=list)
+    end: int = 0
+    """The offset after it."""

@@ -1,6 +1,5 @@
 """The engine behind live workers and replays: one partition's records in, its events out."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,15 +7,17 @@ import numpy as np
 from streams.engine import events
 from streams.engine.events import Event
 from streams.engine.keyed_monitor import KeyedMonitor
-from streams.engine.totals import MAX_FIELDS_SHOWN, Totals
+from streams.engine.totals import Totals
 from streams.engine.update import Trace
-from streams.monitor import Monitor
-from streams.records import Decoded, Observations, Reject, Source
+from streams.records import MERGED, Decoded, Observations, Reject, Source
 
 
 @dataclass
 class Output:
-    """Events are in offset order, and for one offset in the order of the monitors."""
+    """Events are in offset order, and for one offset in the order of the monitors.
+
+    Those of series that were merged from several partitions are in time order.
+    """
 
     source: Source
     rejects: list[Reject]
@@ -27,46 +28,38 @@ class Output:
 
 
 class Engine:
-    def __init__(self, keyed_monitors: Sequence[KeyedMonitor], totals: Totals) -> None:
+    def __init__(self, keyed_monitors: list[KeyedMonitor], totals: Totals) -> None:
         self.keyed_monitors = keyed_monitors
+        self.named = {keyed.monitor.name: keyed for keyed in keyed_monitors}
         self._totals = totals
 
     def process(self, decoded: Decoded) -> Output:
-        output = Output(decoded.source, decoded.rejects)
-        self._totals.records[decoded.source.topic] += decoded.records
-        self._totals.rejects.update(reject.reason for reject in decoded.rejects)
+        """The observations of a monitor that it does not hold are only counted."""
+        output, totals = Output(decoded.source, decoded.rejects), self._totals
+        totals.records[decoded.source.topic] += decoded.records
+        totals.rejects.update(reject.reason for reject in decoded.rejects)
         for keyed in self.keyed_monitors:
             monitor = keyed.monitor
-            seen = decoded.observations[monitor.name]
-            trace, late = keyed.update(seen)
-            alarms = events.alarms(monitor, decoded.source, seen, trace)
-            output.alarms += alarms
-            output.snapshots += events.snapshots(monitor, decoded.source, seen, trace)
-            output.traces[monitor.name] = seen, trace
-            self._count(monitor, seen, trace, late, alarms)
-        if len(self.keyed_monitors) > 1:
-            output.alarms.sort(key=_offset)
-            output.snapshots.sort(key=_offset)
+            if monitor.name in decoded.observations:
+                seen, trace = keyed.update(decoded.observations[monitor.name])
+                alarms = events.alarms(monitor, decoded.source, seen, trace)
+                output.alarms += alarms
+                output.snapshots += events.snapshots(monitor, decoded.source, seen, trace)
+                output.traces[monitor.name] = seen, trace
+                totals.monitors[monitor.name].observations += int(np.count_nonzero(trace.counts))
+                totals.monitors[monitor.name].alarms.update(alarm["type"] for alarm in alarms)
+        for name, seen in decoded.observations.items():
+            totals.monitors[name].note(output.traces[name][0] if name in output.traces else seen)
+        is_merged = decoded.source.partition == MERGED
+        if is_merged or len(output.traces) > 1:
+            output.alarms.sort(key=_time if is_merged else _offset)
+            output.snapshots.sort(key=_time if is_merged else _offset)
         return output
-
-    def _count(
-        self, monitor: Monitor, seen: Observations, trace: Trace, late: int, alarms: list[Event]
-    ) -> None:
-        counts = self._totals.monitors[monitor.name]
-        counts.observations += int(np.count_nonzero(trace.counts))
-        counts.skipped += seen.skipped
-        counts.untimed += seen.untimed
-        counts.late += late
-        counts.alarms.update(alarm["type"] for alarm in alarms)
-        if len(counts.fields_seen) < MAX_FIELDS_SHOWN:
-            counts.fields_seen |= seen.fields_seen
 
 
 def _offset(event: Event) -> int:
     return int(event["source"]["offset"])
 
 
-def warm_up(monitors: Sequence[Monitor]) -> None:
-    """Compile now, so that it does not stall a worker that has joined its group."""
-    for monitor in monitors:
-        KeyedMonitor(monitor).sweep()
+def _time(event: Event) -> str:
+    return event["time"] or ""

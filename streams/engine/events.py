@@ -1,6 +1,7 @@
 """Alarms, snapshots and rejects, as they are published."""
 
 from base64 import b64encode
+from hashlib import blake2b
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,8 @@ from detectors.runtime.tracker import DIRECTIONS
 from streams.engine.update import AT, DIRECTION, LENGTH, LEVELS, SPIKE, START_TIME, Trace
 from streams.formats.times import format_times
 from streams.monitor import Monitor
-from streams.records import Observations, Reject, Source
-from streams.series.keys import text_of
+from streams.records import Observations, Reject, Silence, Source
+from streams.series.keys import from_labels, labels_of, text_of
 
 VERSION = 1
 
@@ -20,18 +21,20 @@ Event = dict[str, Any]
 
 
 def alarms(monitor: Monitor, source: Source, seen: Observations, trace: Trace) -> list[Event]:
+    """Changes and spikes, then silences."""
+    silences = [_silence(monitor, source, silence) for silence in seen.silences]
     changes = trace.changes
     if not len(changes):
-        return []
+        return silences
     at = changes[:, AT].astype(np.int64)
     befores, afters = (_levels(half) for half in np.hsplit(changes[:, LEVELS:], 2))
     starts = _times(seen, changes[:, START_TIME])
     return [
         {
             "version": VERSION,
-            "id": f"{monitor.name}/{source}/{offset}",
+            "id": _id(monitor, source, seen, i, n),
             "monitor": monitor.name,
-            "key": key,
+            **_naming(key),
             "detector": monitor.detector.kind,
             "type": "spike" if change[SPIKE] else "change",
             "direction": DIRECTIONS[change[DIRECTION]],
@@ -46,12 +49,36 @@ def alarms(monitor: Monitor, source: Source, seen: Observations, trace: Trace) -
                 "before": before,
                 "after": after,
             },
-            "source": {"topic": source.topic, "partition": source.partition, "offset": offset},
+            "source": place,
         }
-        for key, offset, time, n, value, statistic, change, start, before, after in zip(
-            *_columns(seen, trace, at), changes.tolist(), starts, befores, afters, strict=True
+        for key, place, time, n, value, statistic, i, change, start, before, after in zip(
+            *_columns(source, seen, trace, at),
+            *(at.tolist(), changes.tolist(), starts, befores, afters),
+            strict=True,
         )
-    ]
+    ] + silences
+
+
+def _silence(monitor: Monitor, source: Source, silence: Silence) -> Event:
+    time, since = format_times(np.array([silence.time, silence.since]))
+    kind = "silence" if silence.recovers is None else "return"
+    return {
+        "version": VERSION,
+        "id": f"{_series_id(monitor, source, silence.key, silence.time, silence.n)}/{kind}",
+        "monitor": monitor.name,
+        **_naming(silence.key),
+        "detector": monitor.detector.kind,
+        "type": "silence",
+        "direction": None,
+        **({} if silence.recovers is None else {"recovers": silence.recovers}),
+        "time": time,
+        "n": silence.n,
+        "value": None,
+        "statistic": None,
+        "threshold": monitor.chain.threshold,
+        "change": {"time": since, "n": silence.n, "before": None, "after": None},
+        "source": {"topic": source.topic, "partition": silence.partition, "offset": silence.offset},
+    }
 
 
 def snapshots(monitor: Monitor, source: Source, seen: Observations, trace: Trace) -> list[Event]:
@@ -66,7 +93,7 @@ def snapshots(monitor: Monitor, source: Source, seen: Observations, trace: Trace
         {
             "version": VERSION,
             "monitor": monitor.name,
-            "key": key,
+            **_naming(key),
             "time": time,
             "n": n,
             "value": value,
@@ -74,12 +101,18 @@ def snapshots(monitor: Monitor, source: Source, seen: Observations, trace: Trace
             "threshold": monitor.chain.threshold,
             "phase": "warmup" if in_warmup else "watching",
             "baseline": {"mean": mean, "sd": sd},
-            "source": {"topic": source.topic, "partition": source.partition, "offset": offset},
+            "source": place,
         }
-        for key, offset, time, n, value, statistic, in_warmup, mean, sd in zip(
-            *_columns(seen, trace, at), warming, means, sds, strict=True
+        for key, place, time, n, value, statistic, in_warmup, mean, sd in zip(
+            *_columns(source, seen, trace, at), warming, means, sds, strict=True
         )
     ]
+
+
+def key_of(event: Event) -> bytes:
+    """The series that an alarm or a snapshot is about."""
+    labels = event.get("labels")
+    return str(event["key"]).encode() if labels is None else from_labels(labels)
 
 
 def reject_headers(reject: Reject) -> dict[str, str]:
@@ -105,10 +138,38 @@ def reject_event(reject: Reject) -> Event:
     return {**event, "source": {**reject.source._asdict(), "offset": reject.offset}}
 
 
-def _columns(seen: Observations, trace: Trace, at: NDArray[np.int64]) -> tuple[list[Any], ...]:
+def _naming(key: bytes) -> Event:
+    labels = labels_of(key)
+    return {"key": text_of(key)} if labels is None else {"key": text_of(key), "labels": labels}
+
+
+def _id(monitor: Monitor, source: Source, seen: Observations, i: int, n: int) -> str:
+    if seen.partitions is not None:
+        return _series_id(monitor, source, seen.keys[i], float(seen.times[i]), n)
+    element = "" if seen.elements is None else f"/{seen.elements[i]}"
+    return f"{monitor.name}/{source}/{seen.offsets[i]}{element}"
+
+
+def _series_id(monitor: Monitor, source: Source, key: bytes, time: float, n: int) -> str:
+    """A window or a silence has no record of its own, so its series and time name it."""
+    series = blake2b(key, digest_size=10).hexdigest()
+    return f"{monitor.name}/{source.topic}/{series}/{round(1000 * time)}/{n}"
+
+
+def _columns(
+    source: Source, seen: Observations, trace: Trace, at: NDArray[np.int64]
+) -> tuple[list[Any], ...]:
+    partitions = (
+        seen.partitions[at].tolist()
+        if seen.partitions is not None
+        else [source.partition] * len(at)
+    )
     return (
-        [text_of(seen.keys[i]) for i in at.tolist()],
-        seen.offsets[at].tolist(),
+        [seen.keys[i] for i in at.tolist()],
+        [
+            {"topic": source.topic, "partition": partition, "offset": offset}
+            for partition, offset in zip(partitions, seen.offsets[at].tolist(), strict=True)
+        ],
         _times(seen, seen.times[at]),
         trace.counts[at].tolist(),
         _levels(seen.values[at]),

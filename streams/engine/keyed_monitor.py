@@ -1,57 +1,76 @@
 """One monitor at work on one partition: a detector for each key."""
 
 import math
+import threading
+from collections import Counter
 from collections.abc import Sequence
-from functools import cache
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from detectors.runtime.chain import scratch
-from streams.engine import clock
-from streams.engine.rows import DETECTOR, SEEN_AT, Loader, Rows
-from streams.engine.update import KEYS, KEYS_WATCHING, Trace, update
+from streams.engine import update as loop
+from streams.engine.rows import Rows, width_of
+from streams.engine.update import KEYS, KEYS_WATCHING, PASSED_OVER, Rules, Trace
+from streams.keyed_rows import Loader
 from streams.monitor import Monitor
-from streams.records import Observations
+from streams.records import Floats, Observations, Remark
+from streams.series import clock
+from streams.series.local_clock import local_times
 
 SWEEPS_PER_TTL = 4
 
-# One pair serves every partition, since a process runs one batch at a time.
-_scratch = cache(scratch)
+
+class _Scratch(threading.local):
+    """One pair serves every partition, since a thread runs one batch at a time."""
+
+    def __init__(self) -> None:
+        self.pair = scratch()
+
+
+_scratch = _Scratch()
 
 
 class KeyedMonitor:
-    def __init__(self, monitor: Monitor, load: Loader | None = None) -> None:
+    def __init__(self, monitor: Monitor, load: Loader | None = None, partitions: int = 1) -> None:
+        """`partitions` share the monitor's `max_keys`."""
         self.monitor = monitor
-        self.rows = Rows(DETECTOR + monitor.chain.size, load)
+        self.rows = Rows(width_of(monitor), load)
         self.census = np.zeros(2, np.int64)
         self.clock = np.zeros(clock.SIZE)
         self.swept_at = 0.0
+        self._rules = Rules.of(monitor, partitions)
 
-    def update(self, observations: Observations) -> tuple[Trace, int]:
-        """Apply observations in one compiled call. Also returns how many came late."""
-        slots = self.rows.touch(observations.keys)
-        trace = Trace.blank(*observations.values.shape)
-        state: tuple[Any, ...] = self.rows.array, self.census, self.clock, self._ttl
-        alarms, late = update(
-            self.monitor.chain,
-            _scratch(),
-            *(*state, slots, observations.values, observations.times, trace),
+    def update(self, seen: Observations) -> tuple[Observations, Trace]:
+        """Apply observations in one compiled call. Returns them as the detector had them."""
+        slots, trace = self.rows.touch(seen.keys), Trace.blank(*seen.values.shape)
+        if self._rules.transform:
+            seen = replace(seen, values=seen.values.copy())
+        values = seen.values if seen.weights is None else seen.values * seen.weights[:, None]
+        times = seen.times, local_times(self.monitor.time_format.zone, seen.times)
+        state = self.rows.array, self.census, self.clock, self._rules
+        chain, batch = self.monitor.chain, (slots, values, times, trace)
+        counted = loop.update(chain, _scratch.pair, *state, *batch).tolist()
+        trace = trace._replace(changes=trace.changes[: counted[loop.ALARMS]])
+        remarks: Counter[Remark] = Counter(
+            {"over_limit": counted[loop.OVER_LIMIT], "unfit": counted[loop.UNFIT]}
         )
-        return trace._replace(changes=trace.changes[:alarms]), late
+        remarks["late"] = counted[loop.LATE] * self.monitor.is_direct
+        seen = replace(seen, remarks=seen.remarks + remarks)
+        kept = trace.counts != PASSED_OVER
+        return (seen, trace) if kept.all() else (seen.only(kept), trace.only(kept))
 
     @property
     def now(self) -> float:
-        return float(self.clock[clock.NOW])
+        return max(clock.now_of(self.clock), 0.0)
 
     @property
     def sweep_due(self) -> bool:
-        return self.now - self.swept_at >= self._ttl / SWEEPS_PER_TTL
+        return abs(self.now - self.swept_at) >= self._rules.ttl / SWEEPS_PER_TTL
 
-    def expired(self, rows: NDArray[np.float64]) -> NDArray[np.bool_]:
-        """Rows that their keys' next observations would forget, so that freeing them is unseen."""
-        return np.asarray((rows[:, DETECTOR] > 0) & (self.now - rows[:, SEEN_AT] > self._ttl))
+    def expired(self, rows: Floats) -> NDArray[np.bool_]:
+        return loop.find_expired(np.require(rows, np.float64, "CAW"), self.clock, self._rules.ttl)
 
     def sweep(self, stored_keys: Sequence[bytes] = ()) -> None:
         """Forget expired keys: those in memory, and those of `stored_keys`."""
@@ -65,7 +84,3 @@ class KeyedMonitor:
     def keys_by_phase(self) -> dict[str, int]:
         keys, watching = int(self.census[KEYS]), int(self.census[KEYS_WATCHING])
         return {"warmup": keys - watching, "watching": watching}
-
-    @property
-    def _ttl(self) -> float:
-        return float(self.monitor.ttl or math.inf)

@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 
 from streams.engine.engine import Engine, Output
 from streams.engine.keyed_monitor import KeyedMonitor
+from streams.engine.rows import in_use
 from streams.engine.totals import Totals
 from streams.monitor import Monitor
-from streams.records import Decoded, Source
+from streams.records import MERGED, Decoded, Source
 
 
 class Replay:
@@ -20,14 +21,17 @@ class Replay:
         self._keys_elsewhere: Counter[str] = Counter()
 
     def process(self, decoded: Decoded) -> Output:
-        if decoded.source not in self.engines:
-            keyed = [KeyedMonitor(m) for m in self.monitors if m.name in decoded.observations]
-            self.engines[decoded.source] = Engine(keyed, self.totals)
-        engine = self.engines[decoded.source]
+        """Series come from `streams.series.in_memory`."""
+        engine = self.engines.get(decoded.source) or self._engine(decoded.source)
         output = engine.process(decoded)
         for keyed_monitor in engine.keyed_monitors:
             _free_forgotten(keyed_monitor)
         return output
+
+    def _engine(self, source: Source) -> Engine:
+        own = [m for m in self.monitors if m.is_direct == (source.partition != MERGED)]
+        self.engines[source] = Engine([KeyedMonitor(monitor) for monitor in own], self.totals)
+        return self.engines[source]
 
     def absorb(self, totals: Totals, keys: Mapping[str, int]) -> None:
         """Count in the work that another process did on other partitions."""
@@ -35,11 +39,9 @@ class Replay:
         self._keys_elsewhere.update(keys)
 
     def keys(self, monitor: Monitor) -> int:
+        own = filter(None, (engine.named.get(monitor.name) for engine in self.engines.values()))
         return self._keys_elsewhere[monitor.name] + sum(
-            sum(keyed.keys_by_phase().values())
-            for engine in self.engines.values()
-            for keyed in engine.keyed_monitors
-            if keyed.monitor.name == monitor.name
+            sum(k.keys_by_phase().values()) for k in own
         )
 
 
@@ -48,4 +50,4 @@ def _free_forgotten(keyed: KeyedMonitor) -> None:
         keyed.sweep()
         keyed.swept_at = keyed.now
     if len(keyed.rows) > 2 * sum(keyed.keys_by_phase().values()):
-        keyed.rows.drop_forgotten()
+        keyed.rows.drop(~in_use(keyed.rows.array[: len(keyed.rows)]), stored=False)

@@ -1,94 +1,32 @@
-"""Keys' state rows, held in one array so that a compiled loop can update them."""
+"""A key's row for one monitor: a header, the detector's state, and any state of a transform."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from zlib import crc32
 
 import numpy as np
 from numpy.typing import NDArray
 
-SEED, SEEN_AT, LAST_TIME, WATCHING, DETECTOR = range(5)
-"""A row's header. The detector's own row follows, and begins with the key's count."""
+from streams.keyed_rows import KeyedRows
+from streams.monitor import Monitor
+from streams.records import Floats
+from streams.series import transform
 
-# What the dict entry, the slot number and the key object take beside the row.
-KEY_OVERHEAD_BYTES = 170
-
-Loader = Callable[[Sequence[bytes], NDArray[np.float64]], None]
-"""Fills in the rows of those keys that are stored, and leaves the others zero."""
-
-
-class _Slots(dict[bytes, int]):
-    def __init__(self, keys: list[bytes]) -> None:
-        super().__init__(zip(keys, range(len(keys)), strict=True))
-        self.in_order = keys
-
-    def __missing__(self, key: bytes) -> int:
-        slot = self[key] = len(self.in_order)
-        self.in_order.append(key)
-        return slot
+SEED, SEEN_AT, LAST_TIME, PHASE, DETECTOR = range(5)
+"""The header. The detector's own row follows, and begins with the key's count."""
+FIRST_READING, WARMING_UP, WATCHING = -1.0, 0.0, 1.0
+"""Phases. In the first, a transform holds a reading and the detector has had nothing yet."""
 
 
-class Rows:
-    """All the rows of a replay, or a worker's cache of those that its table holds."""
+def width_of(monitor: Monitor) -> int:
+    transforms = monitor.transform is not None and monitor.is_direct
+    return DETECTOR + monitor.chain.size + transform.SIZE * transforms
 
-    def __init__(self, width: int, load: Loader | None = None) -> None:
-        self.array = np.zeros((0, width))
-        self._load = load
-        self._slots = _Slots([])
-        self._touched_at = np.zeros(0, np.int64)
-        self._tick = self._saved_tick = 0
 
-    def __len__(self) -> int:
-        return len(self._slots)
+def in_use(rows: Floats) -> NDArray[np.bool_]:
+    return np.asarray((rows[:, DETECTOR] > 0) | (rows[:, PHASE] == FIRST_READING))
 
-    @property
-    def keys(self) -> list[bytes]:
-        """By slot."""
-        return self._slots.in_order
 
-    @property
-    def bytes_held(self) -> int:
-        return len(self) * (self.array.shape[1] * 8 + KEY_OVERHEAD_BYTES)
-
-    def touch(self, keys: Sequence[bytes]) -> NDArray[np.int64]:
-        """The slots of keys that are about to change. Read `array` only after this call."""
-        known = len(self)
-        slots = np.fromiter(map(self._slots.__getitem__, keys), np.int64, len(keys))
-        if len(self) > known:
-            self._admit(known)
-        self._tick += 1
-        self._touched_at[slots] = self._tick
-        return slots
-
-    def take_changed(self) -> tuple[list[bytes], NDArray[np.float64]]:
-        """The keys touched since the last call, and a copy of their rows."""
-        slots = np.flatnonzero(self._touched_at[: len(self)] > self._saved_tick)
-        self._saved_tick = self._tick
-        return list(map(self.keys.__getitem__, slots.tolist())), self.array[slots]
-
-    def evict(self, share: float) -> None:
-        """Drop this share of rows, the longest unused first, sparing those not yet taken."""
-        touched_at = self._touched_at[: len(self)]
-        keep = touched_at > self._saved_tick
-        keep[np.argsort(touched_at, kind="stable")[round(len(self) * share) :]] = True
-        self._keep(keep)
-
-    def drop_forgotten(self) -> None:
-        """Free the rows that hold nothing. Only for rows with no table behind them."""
-        self._keep(self.array[: len(self), DETECTOR] > 0)
-
-    def _keep(self, keep: NDArray[np.bool_]) -> None:
-        if not keep.all():
-            slots = np.flatnonzero(keep)
-            self.array, self._touched_at = self.array[slots], self._touched_at[slots]
-            self._slots = _Slots(list(map(self.keys.__getitem__, slots.tolist())))
-
-    def _admit(self, first: int) -> None:
-        if len(self) > len(self.array):
-            # In place, so that growing does not need room for two copies.
-            capacity = len(self) + len(self) // 8
-            self.array.resize((capacity, self.array.shape[1]), refcheck=False)
-            self._touched_at.resize(capacity, refcheck=False)
-        keys, rows = self.keys[first:], self.array[first : len(self)]
-        if self._load:
-            self._load(keys, rows)
+class Rows(KeyedRows):
+    def _fill(self, keys: Sequence[bytes], rows: Floats) -> None:
+        super()._fill(keys, rows)
         rows[:, SEED] = np.fromiter(map(crc32, keys), np.float64, len(keys))

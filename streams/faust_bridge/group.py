@@ -36,11 +36,13 @@ class FaustGroup:
 
     async def join(self, member: Member) -> None:
         app, self._member = self._app, member
-        # With acks off, Faust never commits these topics.
-        fetches = app.topic(
-            *self._topics.sources, schema=WholeFetch(), acks=False, maxsize=FETCHES_QUEUED
-        )
-        app.agent(fetches, name="detect")(self._detect)
+        series = [topic.name for topic in self._topics.series.values()]
+        sources = [name for name in self._topics.sources if name not in series]
+        for agent, names in (("detect", sources), ("detect_series", series)):
+            if names:
+                # With acks off, Faust never commits these topics.
+                fetches = app.topic(*names, schema=WholeFetch(), acks=False, maxsize=FETCHES_QUEUED)
+                app.agent(fetches, name=agent)(self._detect)
         app.on_partitions_revoked.connect(self._on_revoked)
         app.on_partitions_assigned.connect(self._on_assigned)
         try:
@@ -49,7 +51,7 @@ class FaustGroup:
             raise self._failure(error) from None
 
     async def _detect(self, stream: Any) -> None:
-        """The agent."""
+        """Each agent. A partition knows what to do with its own records."""
         async for fetch in stream:
             await self._guarded(self._deliver(fetch))
 

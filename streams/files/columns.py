@@ -11,10 +11,10 @@ from typing import Any
 from streams.errors import InputError, quoted
 from streams.files.chunks import Chunk, Contents
 from streams.files.numbers import is_code, is_missing, is_number
+from streams.formats.paths import DEFAULT_VALUE
 from streams.formats.spelled_times import AmbiguousDateError, order_shown
 from streams.formats.times import TimeFormat
 from streams.formats.zones import AmbiguousZoneError, Seconds
-from streams.monitor import DEFAULT_VALUE
 
 CELLS_SAMPLED = 300
 COLUMNS_SHOWN = 40
@@ -45,7 +45,7 @@ def listed(names: Sequence[str]) -> str:
 
 
 @dataclass
-class Columns:
+class ColumnFinder:
     """Judged by their names and by the file's first chunk."""
 
     file: str

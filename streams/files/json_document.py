@@ -9,7 +9,7 @@ from streams.errors import InputError, quoted
 from streams.files.chunks import Contents, Tell
 from streams.files.columns import EPOCH_COUNT, is_date
 from streams.files.json_lines import chunk_of, columns_of
-from streams.monitor import DEFAULT_VALUE
+from streams.formats.paths import DEFAULT_VALUE
 
 LARGEST = 256 << 20
 ROWS = 32_768

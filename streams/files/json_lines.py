@@ -7,8 +7,7 @@ from typing import Any
 
 from streams.files.chunks import Chunk, Contents, Fault
 from streams.formats import payloads
-from streams.formats.paths import Path
-from streams.monitor import DEFAULT_VALUE
+from streams.formats.paths import DEFAULT_VALUE, Path
 
 DOCUMENTS_SAMPLED = 2000
 DEEPEST_COLUMN = 4

@@ -8,7 +8,15 @@ from itertools import compress, pairwise
 
 from streams.errors import InputError
 from streams.files.chunks import Tell
-from streams.files.columns import ENTITY, Columns, KeyColumns, TimeColumns, folded, is_date, listed
+from streams.files.columns import (
+    ENTITY,
+    ColumnFinder,
+    KeyColumns,
+    TimeColumns,
+    folded,
+    is_date,
+    listed,
+)
 from streams.files.numbers import has_unit, is_missing, is_number
 
 ROW_ID = re.compile(r"((row|event|record|message|request|trace)[\W_]?)?(id|uuid)")
@@ -18,7 +26,9 @@ MOST_SIZES = 20
 """Up to this many different cells, such as 5m and 1h, may be names rather than readings."""
 
 
-def find_key(columns: Columns, time: TimeColumns, values: Sequence[str], tell: Tell) -> KeyColumns:
+def find_key(
+    columns: ColumnFinder, time: TimeColumns, values: Sequence[str], tell: Tell
+) -> KeyColumns:
     """Empty only if nothing suggests that the file holds several series."""
     if columns.table.key is not None:
         return tuple(columns.table.key)
@@ -36,7 +46,7 @@ def find_key(columns: Columns, time: TimeColumns, values: Sequence[str], tell: T
 
 
 def check_key(
-    columns: Columns, key: KeyColumns, time: TimeColumns, values: Sequence[str], tell: Tell
+    columns: ColumnFinder, key: KeyColumns, time: TimeColumns, values: Sequence[str], tell: Tell
 ) -> None:
     rows = _Rows(columns, time, values)
     if missing := rows.missing_from(key):
@@ -86,7 +96,7 @@ class _Rows:
 
     REMEDY = "Add --no-key if it is one series, or give --key, repeated if need be, any"
 
-    def __init__(self, columns: Columns, time: TimeColumns, values: Sequence[str]) -> None:
+    def __init__(self, columns: ColumnFinder, time: TimeColumns, values: Sequence[str]) -> None:
         self.columns, self._time = columns, time
         present = (
             [not is_missing(cell) for cell in columns.first.cells(values[0])] if values else []

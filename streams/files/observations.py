@@ -1,23 +1,22 @@
 """From a file's chunks to each monitor's observations."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
 
 import numpy as np
-from numpy.typing import NDArray
 
-from streams.errors import quoted
-from streams.files.cells import Column, read_keys
-from streams.files.chunks import Chunk, Fault
+from streams.files.chunks import Chunk, Tell
 from streams.files.columns import KeyColumns, TimeColumns
-from streams.files.order import last_to_first
+from streams.files.order import spooled
+from streams.files.rows import FileRows
 from streams.files.sheet import Sheet
 from streams.monitor import Monitor
-from streams.records import Decoded, Observations, Reason
+from streams.records import Decoded, Observations, Passing, Source
+from streams.series.disorder import Disorder
+from streams.series.in_memory import derive
+from streams.series.selection import ALL_TIME, Faults
 
-ALL_TIME = -math.inf, math.inf
+ALL_LINES = range(2**62)
 
 
 @dataclass(frozen=True)
@@ -26,14 +25,16 @@ class FileDecoder:
 
     sheet: Sheet
     key: KeyColumns
-    monitors: Sequence[tuple[Monitor, TimeColumns]]
+    time: TimeColumns
+    """What shows whether the file is sorted newest first."""
+    monitors: Sequence[Monitor]
     span: tuple[float, float] = ALL_TIME
 
     def read(self) -> Iterator[Decoded]:
-        monitor, time = self.monitors[0]
-        if self.sheet.runs_backwards(self.key, time, monitor.time_format):
-            return self._backwards()
-        return map(self._decode, self.sheet.chunks)
+        pieces: Iterator[Decoded] = map(self._decode, self.sheet.chunks)
+        if self.sheet.runs_backwards(self.key, self.time, self.monitors[0].time_format):
+            pieces = self._backwards()
+        return with_series(pieces, self.monitors, self.sheet.source, self.sheet.tell)
 
     def _backwards(self) -> Iterator[Decoded]:
         """Offsets must rise, so each is the line that its row would have, oldest first."""
@@ -42,79 +43,53 @@ class FileDecoder:
         def forwards() -> Iterator[Decoded]:
             for chunk in self.sheet.chunks:
                 ends.extend([*chunk.lines[:1], *chunk.lines[-1:]])
-                yield self._decode(chunk)
+                yield replace(self._decode(chunk), end=min(chunk.lines[:1], default=0))
 
-        for decoded in last_to_first(forwards()):
-            yield _reversed(decoded, ends[0] + ends[-1])
+        for decoded in spooled(forwards(), backwards=True):
+            mirror = ends[0] + ends[-1]
+            turned = {name: _reversed(seen, mirror) for name, seen in decoded.observations.items()}
+            yield replace(decoded, observations=turned, end=mirror - decoded.end + 1)
 
     def _decode(self, chunk: Chunk) -> Decoded:
-        keys, bad_keys = read_keys(chunk, self.key)
-        faults: dict[int, tuple[Reason, str]] = {i: ("bad_key", d) for i, d in bad_keys.items()}
-        lines = np.fromiter(chunk.lines, np.int64, len(chunk.lines))
-        spellings = {(time, monitor.time_format) for monitor, time in self.monitors}
-        clocks = {(t, form): self.sheet.cells.times(chunk, t, form) for t, form in spellings if t}
-        observations = {}
-        for monitor, time in self.monitors:
-            clock = clocks.get((time, monitor.time_format))
-            times, bad_times = clock or (lines.astype(np.float64), {})
-            wanted = ~((times < self.span[0]) | (times >= self.span[1]))
-            wanted[list(bad_keys)] = False
-            values, bad_values = self._values(chunk, monitor)
-            usable = monitor.detector.support.admits(values) & wanted
-            empty = np.isnan(values).any(axis=1) & wanted
-            empty[list(bad_values)] = False
-            for i in np.flatnonzero(wanted & ~usable & ~empty).tolist():
-                faults.setdefault(
-                    i, ("bad_value", bad_values.get(i) or _outside(monitor, values[i]))
-                )
-            for i, why in bad_times.items():
-                if usable[i]:
-                    usable[i] = False
-                    faults.setdefault(i, ("bad_time", f"The time {why}."))
-            observations[monitor.name] = Observations(
-                keys if usable.all() else list(compress(keys, usable.tolist())),
-                values[usable],
-                times[usable],
-                lines[usable],
-                timed=bool(time),
-                skipped=int(empty.sum()),
-            )
-        rejects = [self.sheet.reject(fault) for fault in chunk.faults] + [
-            self.sheet.reject(Fault(chunk.lines[i], *why, chunk.text(i)), keys[i])
-            for i, why in faults.items()
-        ]
-        rejects.sort(key=lambda reject: reject.offset)
-        return Decoded(self.sheet.source, len(lines) + len(chunk.faults), observations, rejects)
-
-    def _values(self, chunk: Chunk, monitor: Monitor) -> Column:
-        cells, dimension = self.sheet.cells, monitor.detector.dimension
-        if len(monitor.value) < dimension:
-            columns = [cells.arrays(chunk, monitor.value[0], dimension)]
-        else:
-            columns = [cells.numbers(chunk, name) for name in monitor.value]
-        faults = {
-            i: f"The value in {quoted(name)} {why}."
-            for name, (_, unreadable) in zip(monitor.value, columns, strict=True)
-            for i, why in unreadable.items()
-        }
-        return np.column_stack([values for values, _ in columns]), faults
+        rows, faults = FileRows(self.sheet, chunk, self.key), Faults()
+        observations = {m.name: rows.select(m, faults, self.span) for m in self.monitors}
+        count, end = len(rows) + len(chunk.faults), max(chunk.lines[-1:], default=0) + 1
+        return Decoded(self.sheet.source, count, observations, rows.rejects(faults), end)
 
 
-def _outside(monitor: Monitor, values: NDArray[np.float64]) -> str:
-    shown = values[0] if len(values) == 1 else "a vector with a component"
-    where = f'monitor "{monitor.name}": {", ".join(monitor.value)}'
-    return f"For {where} is {shown}, not {monitor.detector.support.description}."
-
-
-def _reversed(decoded: Decoded, mirror: int) -> Decoded:
-    observations = {
-        name: replace(
-            seen,
-            keys=seen.keys[::-1],
-            values=seen.values[::-1].copy(),
-            times=seen.times[::-1].copy(),
-            offsets=mirror - seen.offsets[::-1],
-        )
-        for name, seen in decoded.observations.items()
+def with_series(
+    pieces: Iterator[Decoded], monitors: Sequence[Monitor], source: Source, tell: Tell
+) -> Iterator[Decoded]:
+    """Unlike a topic, a file can be looked through first, and sorted if it is not in time order."""
+    surveys = {
+        monitor.name: Disorder(monitor.grace) for monitor in monitors if not monitor.is_direct
     }
-    return replace(decoded, observations=observations)
+    if not surveys:
+        yield from pieces
+        return
+
+    def surveyed(piece: Decoded) -> Decoded:
+        for name, survey in surveys.items():
+            survey.note(piece.observations[name])
+        return piece
+
+    pieces = spooled(map(surveyed, pieces))
+    if unordered := {name: survey for name, survey in surveys.items() if survey.is_gross}:
+        tell("its rows are not in time order, so they are sorted first.")
+    yield from derive(pieces, monitors, {source: ALL_LINES}, unordered)
+
+
+def _reversed(seen: Observations, mirror: int) -> Observations:
+    order = np.argsort(-seen.offsets, kind="stable")
+    passing = seen.passing and Passing(
+        seen.passing.times[::-1].copy(), len(order) - seen.passing.places[::-1]
+    )
+    return replace(
+        seen,
+        keys=list(map(seen.keys.__getitem__, order.tolist())),
+        values=seen.values[order],
+        times=seen.times[order],
+        offsets=mirror - seen.offsets[order],
+        elements=None if seen.elements is None else seen.elements[order],
+        passing=passing,
+    )

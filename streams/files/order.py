@@ -1,4 +1,4 @@
-"""Files sorted newest first."""
+"""Files whose rows cannot be taken as they come."""
 
 import pickle
 import tempfile
@@ -24,13 +24,17 @@ def is_newest_first(keys: Sequence[bytes], times: NDArray[np.float64]) -> bool:
     return falls > 2 * rises
 
 
-def last_to_first(pieces: Iterable[Piece]) -> Iterator[Piece]:
-    """By way of a temporary file, so that memory does not grow with their number."""
-    with tempfile.TemporaryFile() as spool:
-        starts = []
-        for piece in pieces:
-            starts.append(spool.tell())
-            pickle.dump(piece, spool, pickle.HIGHEST_PROTOCOL)
-        for start in reversed(starts):
-            spool.seek(start)
-            yield pickle.load(spool)
+def spooled(pieces: Iterable[Piece], *, backwards: bool = False) -> Iterator[Piece]:
+    """Takes them all at once, into a temporary file so that memory does not grow with them."""
+    spool, starts = tempfile.TemporaryFile(), []  # noqa: SIM115
+    for piece in pieces:
+        starts.append(spool.tell())
+        pickle.dump(piece, spool, pickle.HIGHEST_PROTOCOL)
+
+    def again() -> Iterator[Piece]:
+        with spool:
+            for start in reversed(starts) if backwards else starts:
+                spool.seek(start)
+                yield pickle.load(spool)
+
+    return again()

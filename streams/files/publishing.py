@@ -1,23 +1,27 @@
 """From a file's chunks to keyed JSON records, which a worker reads as a replay reads the file."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
 
-from streams.errors import InputError, quoted
-from streams.files.cells import read_keys
-from streams.files.chunks import Chunk, Fault
+from detectors import Auto
+from streams.errors import InputError
+from streams.files.chunks import Chunk
 from streams.files.columns import KeyColumns, TimeColumns
 from streams.files.numbers import is_code
-from streams.files.order import last_to_first
+from streams.files.order import spooled
+from streams.files.rows import FileRows
 from streams.files.sheet import Sheet
+from streams.formats.paths import DEFAULT_VALUE
 from streams.formats.times import iso_times
-from streams.monitor import DEFAULT_VALUE
-from streams.records import Reason, Reject
+from streams.monitor import Monitor
+from streams.records import Reject
 from streams.series.keys import text_of
+from streams.series.selection import Faults
 
 STANDARD_TIME = "timestamp"
 
@@ -42,47 +46,49 @@ class RecordMaker:
     def read(self) -> Iterator[Piece]:
         pieces = map(self._records, self.sheet.chunks)
         if self.sheet.runs_backwards(self.key, self.time, self.sheet.choices.time_format):
-            return last_to_first((records[::-1], rejects) for records, rejects in pieces)
+            return spooled(
+                ((records[::-1], rejects) for records, rejects in pieces), backwards=True
+            )
         return pieces
 
     def _records(self, chunk: Chunk) -> Piece:
-        keys, bad_keys = read_keys(chunk, self.key)
-        faults: dict[int, tuple[Reason, str]] = {i: ("bad_key", d) for i, d in bad_keys.items()}
+        rows, faults = FileRows(self.sheet, chunk, self.key), Faults()
+        fields, stamps = self._other_numbers(chunk), [None] * len(rows)
+        time, time_format = next(iter(self.time), None), self.sheet.choices.time_format
+        # It never runs. It stands for any monitor, so that rows are rejected as a replay would.
+        reader = Monitor(
+            name="",
+            topic="",
+            detector=Auto(),
+            threshold=1,
+            value=(),
+            time=time,
+            time_format=time_format,
+        )
+        rows.select(reader, faults)
         unsent = set(faults)
-        fields, stamps = self._other_numbers(chunk), [None] * len(keys)
-        if self.time:
-            times, bad_times = self.sheet.cells.times(
-                chunk, self.time, self.sheet.choices.time_format
-            )
-            faults = {i: ("bad_time", f"The time {why}.") for i, why in bad_times.items()} | faults
-            unsent.update(bad_times)
-            times = np.nan_to_num(times)
+        if time:
+            times = np.nan_to_num(rows.times(time, time_format).values)
             fields[STANDARD_TIME] = iso_times(times)
             fields.update(dict.fromkeys(self.time[-1:], fields[STANDARD_TIME]))
             stamps = np.rint(times * 1000).astype(np.int64).tolist()
-        unreadable = np.zeros(len(keys), np.int64)
+        unreadable: Counter[int] = Counter()
         for name in self.values:
             if any(isinstance(cell, list) for cell in chunk.cells(name)):
                 continue
-            numbers, bad_values = self.sheet.cells.numbers(chunk, name)
-            bad_values |= dict.fromkeys(np.flatnonzero(np.isinf(numbers)).tolist(), "is infinite")
-            for i, why in bad_values.items():
-                faults.setdefault(i, ("bad_value", f"The value in {quoted(name)} {why}."))
-            unreadable[list(bad_values)] += 1
-            fields[name] = numbers.tolist()
+            rows.select(replace(reader, value=(name,)), own := Faults())
+            faults = own | faults
+            unreadable.update(own.keys())
+            fields[name] = rows.numbers(name).values.tolist()
             if len(self.values) == 1 and DEFAULT_VALUE not in self.sheet.columns.table.columns:
                 fields[DEFAULT_VALUE] = fields[name]
-        unsent.update(np.flatnonzero(unreadable == len(self.values)).tolist())
+        unsent.update(i for i, count in unreadable.items() if count == len(self.values))
         records = [
-            Record(text_of(keys[i]).encode(), self._payload(chunk, i, fields), stamps[i])
-            for i in range(len(keys))
+            Record(text_of(key or b"").encode(), self._payload(chunk, i, fields), stamps[i])
+            for i, key in enumerate(rows.keys().texts)
             if i not in unsent
         ]
-        rejects = [self.sheet.reject(fault) for fault in chunk.faults] + [
-            self.sheet.reject(Fault(chunk.lines[i], *why, chunk.text(i)), keys[i])
-            for i, why in faults.items()
-        ]
-        return records, sorted(rejects, key=lambda reject: reject.offset)
+        return records, rows.rejects(faults)
 
     def _other_numbers(self, chunk: Chunk) -> dict[str, list[Any]]:
         """A worker cannot read 1.234,5, so CSV columns that are not watched today need it too."""

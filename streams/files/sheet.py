@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 from streams.errors import InputError
 from streams.files.cells import CellReader, read_keys
 from streams.files.chunks import Chunk, Fault, Tell
-from streams.files.columns import Columns, KeyColumns, TimeColumns, listed
+from streams.files.columns import ColumnFinder, KeyColumns, TimeColumns, listed
 from streams.files.key_columns import check_key, find_key
 from streams.files.numbers import Decimal
 from streams.files.opening import DataFile
@@ -59,16 +59,17 @@ class Sheet:
         if not first.lines:
             _raise_empty(name, first.faults)
         self.chunks: Iterator[Chunk] = chain([first], table.chunks)
-        self.columns = Columns(name, table, table.sample or first)
+        self.columns = ColumnFinder(name, table, table.sample or first)
         self.cells = CellReader(name, table, choices.decimal, choices.serial_dates, self.tell)
 
-    def values(self, time: TimeColumns) -> list[str]:
+    def values(self, time: TimeColumns, others: Sequence[str] = ()) -> list[str]:
+        """`others` are columns that have another use."""
         if self.choices.values:
             return list(
                 dict.fromkeys(self.columns.require(v, "--value") for v in self.choices.values)
             )
         keys = map(self.columns.find, self.choices.key or ["key"])
-        return self.columns.values([*time, *keys])
+        return self.columns.values([*time, *keys, *others])
 
     def key(self, time: TimeColumns, values: Sequence[str]) -> KeyColumns:
         """Stops if the rows of several series would be taken for one."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from streams.errors import InputError, quoted
 from streams.files.chunks import Chunk, Contents, Tell
-from streams.files.columns import Columns, folded, listed
+from streams.files.columns import ColumnFinder, folded, listed
 from streams.files.json_lines import chunk_of
 
 ROWS_SAMPLED = 1000
@@ -111,7 +111,7 @@ def _glance(read: Callable[[Tell], Contents]) -> _Glance | None:
     with suppress(InputError):
         table = read(lambda line: None)
         first = table.sample or next(table.chunks, None)
-        if first and first.lines and (columns := Columns("", table, first)).numeric:
+        if first and first.lines and (columns := ColumnFinder("", table, first)).numeric:
             with suppress(InputError):
                 if time := columns.time(None):
                     times = columns.rough_times(time)

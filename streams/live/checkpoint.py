@@ -13,7 +13,7 @@ from streams.live.partition import Partition
 from streams.live.topics import Topics
 from streams.records import Source
 from streams.state.changelog import FencedError
-from streams.state.stored_monitor import Changes
+from streams.state.stored import Changes
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +67,7 @@ class Checkpointer:
 
     async def _sweep(self) -> None:
         for partition in list(self._ownership.active.values()):
-            for keyed in partition.monitors:
+            for keyed in partition.keyed:
                 if keyed.sweep_due:
                     keyed.sweep_stored(await asyncio.to_thread(keyed.find_expired))
                     partition.changed = True
@@ -102,5 +102,4 @@ class Checkpointer:
 
     def _evict(self) -> None:
         for partition in self._ownership.active.values():
-            for keyed in partition.monitors:
-                keyed.rows.evict(SHARE_EVICTED)
+            partition.evict(SHARE_EVICTED)

@@ -10,8 +10,11 @@ from streams.engine.totals import Totals
 from streams.errors import RunError
 from streams.kafka.cluster import Cluster
 from streams.live.membership import Assignment, Group, Options
+from streams.live.outputs import Outputs
 from streams.live.partition import Partition, Storage
 from streams.live.resume import Commit
+from streams.live.series_partition import SeriesPartition
+from streams.live.source_partition import SourcePartition
 from streams.live.topics import Topics
 from streams.monitor import Monitor
 from streams.records import Source
@@ -30,17 +33,28 @@ class Ownership:
         cluster: Cluster,
         topics: Topics,
         group: Group,
+        outputs: Outputs,
     ) -> None:
         self.active: dict[Source, Partition] = {}
         self.standby: frozenset[Source] = frozenset()
         self.totals = Totals()
         self.restorer = Restorer(cluster, topics.changelogs, group.tables)
         self._monitors, self._options = monitors, options
+        self._outputs = outputs
         self._cluster, self._topics, self._group = cluster, topics, group
 
     @property
     def bytes_held(self) -> int:
-        return sum(m.rows.bytes_held for part in self.active.values() for m in part.monitors)
+        return sum(partition.bytes_held for partition in self.active.values())
+
+    def spreads(self) -> dict[str, tuple[float, int]]:
+        """By monitor: how far, in stream time, a source partition holds others back, and which."""
+        spreads: dict[str, tuple[float, int]] = {}
+        for partition in self.active.values():
+            for stored in partition.series if isinstance(partition, SeriesPartition) else ():
+                name, spread = stored.monitor.name, stored.stage.merge.watermark.spread()
+                spreads[name] = max(spread, spreads.get(name, spread))
+        return spreads
 
     def keep_only(self, assignment: Assignment) -> None:
         for source in list(self.active):
@@ -65,7 +79,7 @@ class Ownership:
             return []
         commits = await self._group.commits(sources)
         partitions = await asyncio.to_thread(self._open, sources, writers, commits)
-        keys = sum(sum(m.keys_by_phase().values()) for part in partitions for m in part.monitors)
+        keys = sum(sum(m.keys_by_phase().values()) for part in partitions for m in part.keyed)
         log.info(
             "Took over %s with the state of %s keys in %.1f s.",
             *(", ".join(map(str, sources)), f"{keys:,}", time.monotonic() - began),
@@ -94,15 +108,23 @@ class Ownership:
         commits: dict[Source, Commit],
     ) -> list[Partition]:
         ends = self._cluster.end_offsets(sources)
-        starts = ends if self._options.start_at_end else self._cluster.first_offsets(sources)
-        partitions = []
+        firsts, partitions = self._cluster.first_offsets(sources), []
         for source, writer in zip(sources, writers, strict=True):
-            table, topic = self._group.tables.open(source), self._topics.sources[source.topic]
+            table = self._group.tables.open(source)
             storage = Storage(table, writer, self._topics.changelogs[source.topic].id)
-            monitors = [monitor for monitor in self._monitors if monitor.topic == source.topic]
-            partition = Partition(source, topic, monitors, storage, self.totals)
+            partition = self._partition(source, storage)
             if commit := commits.get(source):
                 commit = commit._replace(offset=min(commit.offset, ends[source]))
-            partition.resume(commit, starts[source])
+            at_end = self._options.start_at_end and isinstance(partition, SourcePartition)
+            partition.resume(commit, (ends if at_end else firsts)[source])
             partitions.append(partition)
         return partitions
+
+    def _partition(self, source: Source, storage: Storage) -> Partition:
+        topic = self._topics.sources[source.topic]
+        if own := [monitor for monitor in self._monitors if monitor.topic == topic.name]:
+            series = self._outputs.series_topic(topic.name)
+            return SourcePartition(source, topic, own, storage, self.totals, series)
+        series_of = self._topics.series
+        own = [m for m in self._monitors if not m.is_direct and series_of[m.topic] == topic]
+        return SeriesPartition(source, topic, own, storage, self.totals)

@@ -37,7 +37,8 @@ def resume_offsets(
     if commit.offset > min(known):
         log.warning(
             "The group was moved forward, so offsets %d to %d of %s are skipped. To see their "
-            "alarms use `cusumer replay --from`.",
+            "alarms, run `cusumer replay` from well before them: a replay starts with no state, "
+            "and its keys must first learn their baselines.",
             *(min(known), commit.offset - 1, source),
         )
     return {name: max(at, commit.offset) for name, at in offsets.items()}

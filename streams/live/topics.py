@@ -2,12 +2,13 @@
 
 import logging
 import time
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 from streams.errors import InputError, RunError
 from streams.kafka.cluster import Cluster, Topic
+from streams.monitor import Monitor
 from streams.records import Source
 
 log = logging.getLogger(__name__)
@@ -15,32 +16,44 @@ log = logging.getLogger(__name__)
 MAX_TOPIC_NAME = 249
 ROOMY = {"max.message.bytes": str(64 << 20)}
 CHANGELOG = {**ROOMY, "cleanup.policy": "compact", "segment.bytes": str(128 << 20)}
+SERIES = {"cleanup.policy": "delete", "retention.ms": str(7 * 24 * 3600 * 1000)}
 SNAPSHOTS = {"retention.ms": str(24 * 3600 * 1000)}
 
 
 @dataclass(frozen=True)
 class Topics:
     sources: dict[str, Topic]
+    """All that the group reads, series topics included."""
+    series: dict[str, Topic]
     changelogs: dict[str, Topic]
-    """By the name of their source."""
+    """Both by the name of their source."""
     alarms: str
     snapshots: str
     rejected: str
 
     @classmethod
-    def prepare(cls, cluster: Cluster, group: str, source_names: Iterable[str]) -> Self:
+    def prepare(cls, cluster: Cluster, group: str, monitors: Sequence[Monitor]) -> Self:
         outputs = {f"{group}-alarms": {}, f"{group}-snapshots": SNAPSHOTS}
         outputs[f"{group}-rejected"] = ROOMY
-        sources = {name: cluster.require(name) for name in source_names}
-        if looped := outputs.keys() & sources.keys():
+        sources = {name: cluster.require(name) for name in dict.fromkeys(m.topic for m in monitors)}
+        merged = {m.topic: series_topic(group, m.topic) for m in monitors if not m.is_direct}
+        if looped := {*outputs, *merged.values()} & sources.keys():
             raise InputError(
                 f'The topic "{looped.pop()}" is this config\'s own output, so it cannot be '
                 "watched by it. Watch it from a config with another name."
             )
-        changelogs = {name: _changelog(cluster, group, topic) for name, topic in sources.items()}
+        changelogs = {
+            name: _changelog(cluster, f"{group}-{name}", topic) for name, topic in sources.items()
+        }
+        series = {name: _series(cluster, own, sources[name]) for name, own in merged.items()}
+        for topic in series.values():
+            sources[topic.name], changelogs[topic.name] = (
+                topic,
+                _changelog(cluster, topic.name, topic),
+            )
         for name, config in outputs.items():
             cluster.ensure(name, max(topic.partitions for topic in sources.values()), config)
-        return cls(sources, changelogs, *outputs)
+        return cls(sources, series, changelogs, *outputs)
 
     @property
     def all_sources(self) -> set[Source]:
@@ -64,10 +77,35 @@ class Topics:
                 )
 
 
-def _changelog(cluster: Cluster, group: str, source: Topic) -> Topic:
-    name = f"{group}-{source.name}-changelog"
+def series_topic(group: str, source: str) -> str:
+    return f"{group}-{source}-series"
+
+
+def _checked(name: str) -> str:
     if len(name) > MAX_TOPIC_NAME:
-        raise InputError(f"The changelog's name \"{name}\" is too long. Shorten the config's name.")
+        raise InputError(f"The topic's name \"{name}\" is too long. Shorten the config's name.")
+    return name
+
+
+def _series(cluster: Cluster, name: str, source: Topic) -> Topic:
+    """It keeps its partitions when its source gains some, or keys would part from their state."""
+    topic = cluster.ensure(_checked(name), source.partitions, SERIES)
+    if "compact" in (cluster.setting(name, "cleanup.policy") or ""):
+        raise InputError(
+            f'The series topic "{name}" is compacted, which would drop readings. Set its '
+            "cleanup.policy to delete."
+        )
+    changelog = cluster.find(f"{name}-changelog")
+    if changelog and changelog.partitions != topic.partitions:
+        raise InputError(
+            f'The series topic "{name}" has {topic.partitions} partitions, and its state is for '
+            f'{changelog.partitions}. Delete it and "{changelog.name}", and its keys start afresh.'
+        )
+    return topic
+
+
+def _changelog(cluster: Cluster, stem: str, source: Topic) -> Topic:
+    name = _checked(f"{stem}-changelog")
     changelog = cluster.ensure(name, source.partitions, CHANGELOG)
     if changelog.partitions > source.partitions:
         raise InputError(

@@ -8,11 +8,14 @@ from contextlib import suppress
 from typing import Any
 
 from streams.errors import InputError
+from streams.formats.registry.catalog import SchemasNeededError
+from streams.formats.registry.client import RegistryError
 from streams.kafka.cluster import Cluster, ClusterError
 from streams.live.checkpoint import Checkpointer
 from streams.live.membership import Assignment, Group, Options
 from streams.live.outputs import Outputs
 from streams.live.ownership import Ownership
+from streams.live.ticker import Ticker
 from streams.live.topics import Topics
 from streams.live.watchdog import Watchdog
 from streams.monitor import Monitor
@@ -40,9 +43,9 @@ class Worker:
         self.monitors, self.group = monitors, group
         self.ready = False
         self.offsets_lost = 0
-        self.ownership = Ownership(monitors, options, cluster, topics, group)
-        self.watchdog = Watchdog(SESSIONS_UNTIL_STUCK * options.session_timeout)
         self._outputs = Outputs(cluster.connection, topics)
+        self.ownership = Ownership(monitors, options, cluster, topics, group, self._outputs)
+        self.watchdog = Watchdog(SESSIONS_UNTIL_STUCK * options.session_timeout)
         self.checkpointer = Checkpointer(self.ownership, self._outputs, cluster, topics, group)
         self._options, self._cluster, self._topics = options, cluster, topics
         self._stopping, self._failure = asyncio.Event(), asyncio.get_running_loop().create_future()
@@ -53,6 +56,9 @@ class Worker:
     async def run(self) -> None:
         """Until `stop`, when it checkpoints and leaves the group; or until it fails, and raises."""
         duties = [self._spawn(self._watch_group()), self._spawn(self._watch_topics())]
+        if self._topics.series:
+            ticker = Ticker(self.ownership, self._cluster, self.checkpointer.intake)
+            duties.append(self._spawn(ticker.run()))
         duties.append(serving := self._spawn(self._serve()))
         await asyncio.wait([serving, self._failure], return_when=asyncio.FIRST_COMPLETED)
         self.ready = False
@@ -81,6 +87,24 @@ class Worker:
             self.ownership.close()
 
     async def on_batch(self, batch: Batch) -> None:
+        while True:
+            try:
+                return await self._take(batch)
+            except SchemasNeededError as needed:
+                await self._fetch_schemas(needed)
+
+    async def _fetch_schemas(self, needed: SchemasNeededError) -> None:
+        """Until the registry answers, or the partition is revoked and will be fetched again."""
+        with self.watchdog.waiting_for("the schema registry"):
+            while not self._revoked.is_set():
+                try:
+                    await asyncio.to_thread(needed.fetch)
+                    return
+                except RegistryError as error:
+                    log.warning("%s Records wait meanwhile, and none is rejected.", error)
+                    await _happens(self._revoked, WATCH_SECONDS)
+
+    async def _take(self, batch: Batch) -> None:
         async with self.checkpointer.intake:
             partition = self.ownership.active.get(batch.source)
             if partition is None or self._revoked.is_set() or self._failure.done():

@@ -1,15 +1,20 @@
-"""Version 1 of what a table and its changelog hold. Every later release must read it.
+"""Format 2 of what a table and its changelog hold. Every later release must read it.
 
 key                          value
 monitor name, NUL, the key   a row: version (1 byte), 3 zeros, fingerprint (4), then float64s
+monitor name, 1, the key     a series' row, framed alike, then the bins of its open window
+monitor name, 2, a number    readings that wait for their turn
+monitor name, 3, a number    a source partition's readings whose times are in doubt
+monitor name, 4, the key     the last point of a cumulative histogram
 NUL, "progress"              JSON: how far each monitor has got, and under which settings
 
 Numbers are little-endian. A checkpoint writes its rows and the progress in one transaction.
+Rows of an older format stay until their keys next change, and `migration.py` reads them.
 """
 
 import struct
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 from zlib import crc32
 
@@ -18,9 +23,11 @@ import orjson
 from numpy.typing import NDArray
 
 from streams.errors import InputError
+from streams.state import migration
 
-VERSION = 1
+VERSION = 2
 PROGRESS_KEY = b"\0progress"
+ROWS, SERIES, PENDING, DOUBTFUL, HISTOGRAMS = SHELVES = range(5)
 _HEADER = struct.Struct("<B3xI")
 
 Entries = list[tuple[bytes, bytes | None]]
@@ -45,14 +52,19 @@ class Progress:
     keys_watching: int
     clock: list[float]
     swept_at: float
+    widths: dict[str, int] = field(default_factory=dict)
+    """By older format: the width of any rows that are still in it."""
+    shelves: list[int] = field(default_factory=list)
+    """For a series: how many entries it has on each shelf after that of the rows."""
+    watermark: list[list[float]] = field(default_factory=list)
 
 
 def fingerprint(meaning: dict[str, Any], generation: int) -> int:
     return crc32(orjson.dumps([meaning, generation], option=orjson.OPT_SORT_KEYS))
 
 
-def prefix(monitor: str) -> bytes:
-    return monitor.encode() + b"\0"
+def prefix(monitor: str, shelf: int = ROWS) -> bytes:
+    return monitor.encode() + bytes([shelf])
 
 
 def encode_progress(monitors: dict[str, Progress]) -> bytes:
@@ -65,12 +77,15 @@ def decode_progress(stored: bytes | None) -> dict[str, Progress]:
         return {}
     try:
         document = orjson.loads(stored)
-        if document["version"] != VERSION:
+        if document["version"] > VERSION:
             raise InputError(
                 f"The stored state has format {document['version']}, and this release reads "
                 f"format {VERSION}. Run the newer release that wrote it."
             )
-        return {name: Progress(**fields) for name, fields in document["monitors"].items()}
+        return {
+            name: Progress(**migration.progress(fields, document["version"]))
+            for name, fields in document["monitors"].items()
+        }
     except (ValueError, LookupError, TypeError, AttributeError):
         raise DamagedStateError("its record of progress cannot be read") from None
 
@@ -82,13 +97,23 @@ def encode_rows(rows: NDArray[np.float64], fingerprint: int) -> list[bytes]:
     return list(framed.view(f"V{framed.itemsize}").tolist())
 
 
-def decode_rows(stored: Sequence[bytes], width: int, fingerprint: int) -> NDArray[np.float64]:
+def decode_rows(
+    stored: Sequence[bytes], width: int, fingerprint: int, version: int = VERSION
+) -> NDArray[np.float64]:
     frame = _frame(width)
     if set(map(len, stored)) <= {frame.itemsize}:
         framed = np.frombuffer(b"".join(stored), frame)
-        if (framed["header"] == np.void(_HEADER.pack(VERSION, fingerprint))).all():
+        if (framed["header"] == np.void(_HEADER.pack(version, fingerprint))).all():
             return framed["row"]
     raise DamagedStateError("a row was not written under the settings that are on record")
+
+
+def version_of(row: bytes) -> int:
+    return row[0]
+
+
+def row_bytes(width: int) -> int:
+    return _frame(width).itemsize
 
 
 def _frame(width: int) -> np.dtype[np.void]:

@@ -118,8 +118,9 @@ class Restorer:
         """A copy so stale that compaction has dropped deletions it missed has too many rows."""
         table = self._tables.open(source)
         for name, progress in format.decode_progress(table.get(format.PROGRESS_KEY)).items():
-            if (rows := table.count(format.prefix(name))) != progress.keys:
-                raise DamagedStateError(f'"{name}" has {rows:,} rows, not {progress.keys:,}')
+            for shelf, expected in enumerate([progress.keys, *progress.shelves]):
+                if (rows := sum(1 for _ in table.keys(format.prefix(name, shelf)))) != expected:
+                    raise DamagedStateError(f'"{name}" has {rows:,} rows, not {expected:,}')
 
     @contextmanager
     def _discarding_damage(self, source: Source) -> Iterator[None]:

@@ -106,8 +106,8 @@ class Table:
             while chunk := list(islice(inside, at_once)):
                 yield chunk
 
-    def count(self, prefix: bytes) -> int:
+    def keys(self, prefix: bytes) -> Iterator[bytes]:
         """Reads every block under the prefix, and so also finds a corrupt one."""
         with on_disk(self.path):
             keys = self._database.keys(from_key=prefix)
-            return sum(1 for _ in takewhile(lambda key: key.startswith(prefix), keys))
+            yield from takewhile(lambda key: key.startswith(prefix), keys)

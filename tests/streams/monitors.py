@@ -2,8 +2,8 @@
 
 from detectors import Cusum
 from streams.engine.replay import Replay
-from streams.formats.decoding import decode
 from streams.monitor import Monitor
+from streams.series.decoding import decode
 
 
 def monitor(**settings):

@@ -2,7 +2,8 @@
 
 from streams.engine.totals import Totals
 from streams.kafka.cluster import Topic
-from streams.live.partition import Partition, Storage
+from streams.live.partition import Storage
+from streams.live.source_partition import SourcePartition
 from streams.records import Source
 from streams.state import format
 from streams.state.table import Table, open_database
@@ -21,6 +22,6 @@ def open_table(folder):
 def open_partition(table, *monitors):
     storage = Storage(table, ListChangelog(), "changelog-id")
     topic = Topic("telemetry", 1, "topic-id")
-    partition = Partition(Source("telemetry", 0), topic, monitors, storage, Totals())
+    partition = SourcePartition(Source("telemetry", 0), topic, monitors, storage, Totals())
     partition.resume(None, 0)
     return partition

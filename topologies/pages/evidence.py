@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from streams.engine.events import Event
 from streams.engine.update import Trace
+from streams.formats.times import TimeFormat
 from streams.monitor import Monitor
 from streams.records import Observations
 
@@ -18,7 +19,7 @@ CONTEXT = 100
 """Observations on either side of a change that are drawn in more detail."""
 
 Series = NDArray[np.void]
-"""One key's observations in offset order, in the layout of `series_type`."""
+"""One key's observations in order, in the layout of `series_type`."""
 
 
 def series_type(dimension: int) -> np.dtype[np.void]:
@@ -65,7 +66,12 @@ def evidence(
 
 def _span(series: Series, alarm: Event) -> tuple[int, int]:
     """Where in the series the change began, and where it raised the alarm."""
-    at = int(np.searchsorted(series["offset"], alarm["source"]["offset"]))
+    candidates = np.flatnonzero(series["n"] == alarm["n"])  # Counts start again after a ttl.
+    if alarm["time"] is None:
+        distances = series["offset"][candidates] - alarm["source"]["offset"]
+    else:
+        distances = series["time"][candidates] - TimeFormat().parse(alarm["time"])
+    at = int(candidates[np.abs(distances).argmin()]) if len(candidates) else 0
     return max(0, at - (alarm["n"] - alarm["change"]["n"])), at
 
 
@@ -104,12 +110,12 @@ def _thinned(
 
 
 def _component(monitor: Monitor, drawn: Series, index: int) -> dict[str, Any]:
-    one_array = len(monitor.value) < monitor.detector.dimension
+    one_array = len(monitor.measure) < monitor.detector.dimension
     values = drawn["value"][:, index]
     watching = ~np.isnan(drawn["statistic"])
     baseline = {name: np.where(watching, drawn[name][:, index], np.nan) for name in ("mean", "sd")}
     return {
-        "name": f"{monitor.value[0]}[{index}]" if one_array else monitor.value[index],
+        "name": f"{monitor.measure[0]}[{index}]" if one_array else monitor.measure[index],
         "value": values.tolist(),
         **{name: _rounded(column, values) for name, column in baseline.items()},
     }
@@ -126,7 +132,7 @@ def _rounded(column: NDArray[np.float64], values: NDArray[np.float64]) -> list[f
 
 def _mark(alarm: Event, components: list[int], began: int, at: int) -> dict[str, Any]:
     def levels(level: Any) -> list[float | None]:
-        return [level[i] for i in components] if isinstance(level, list) else [level]
+        return [level[i] if isinstance(level, list) else level for i in components]
 
     change = alarm["change"]
     return {

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from detectors import Glr, create, kinds
-from streams.formats.decoding import decode
 from streams.records import Source
+from streams.series.decoding import decode
 from tests import reference
 from tests.reference import START_MS, as_record, batch
 from tests.streams.monitors import monitor, replay

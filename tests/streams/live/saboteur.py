@@ -9,7 +9,7 @@ import signal
 import sys
 
 from streams.faust_bridge.group import FaustGroup
-from streams.live import partition
+from streams.live import source_partition
 from streams.live.outputs import Outputs
 from streams.state.changelog import ChangelogWriter
 from streams.state.table import Table
@@ -78,7 +78,7 @@ def trust_the_group_offset(source, stored, commit, start):
 if __name__ == "__main__":
     fault = sys.argv.pop(1)
     if fault == "no-skipping":
-        partition.resume_offsets = trust_the_group_offset
+        source_partition.resume_offsets = trust_the_group_offset
     else:
         sabotage(*fault.split(":"))
     main()

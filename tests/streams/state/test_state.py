@@ -27,7 +27,7 @@ FINGERPRINTS = st.integers(0, 2**32 - 1)
 def test_a_stored_row_comes_back_bit_for_bit(rows, fingerprint):
     stored = format.encode_rows(rows, fingerprint)
 
-    assert {row[:8] for row in stored} == {b"\1\0\0\0" + fingerprint.to_bytes(4, "little")}
+    assert {row[:8] for row in stored} == {b"\2\0\0\0" + fingerprint.to_bytes(4, "little")}
     assert format.decode_rows(stored, rows.shape[1], fingerprint).tobytes() == rows.tobytes()
 
 
@@ -44,8 +44,8 @@ def test_a_row_of_another_shape_version_or_meaning_is_never_read(rows, fingerpri
 
 
 def test_state_from_a_newer_release_is_refused():
-    with pytest.raises(InputError, match="format 2"):
-        format.decode_progress(b'{"version": 2}')
+    with pytest.raises(InputError, match="format 3"):
+        format.decode_progress(b'{"version": 3}')
 
 
 def test_saves_evictions_restarts_and_redelivery_change_no_alarm(tmp_path):

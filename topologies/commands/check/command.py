@@ -4,7 +4,7 @@ from topologies.commands.options import Brokers, ConfigFile
 def check(config: ConfigFile, brokers: Brokers = None) -> None:
     """Check a config against the latest records of its topics. It changes nothing.
 
-    It exits with 2 if a monitor would find nothing to watch.
+    It exits with 2 if a monitor would find nothing to watch, or nothing that makes a series.
 
     \b
     Examples:

@@ -1,79 +1,47 @@
-"""`cusumer check`: what a config would meet on its topics."""
+"""What a config would meet on its topics."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+
+import numpy as np
 
 from detectors import ParameterError
-from streams.engine.replay import Replay
 from streams.errors import InputError, quoted
-from streams.formats.decoding import decode
-from streams.kafka import reader
-from streams.kafka.cluster import Cluster, Topic
 from streams.monitor import Monitor
-from streams.records import Reject, Source
+from streams.series.keys import text_of
+from topologies.advice import advise
+from topologies.commands.check.diagnoses import diagnose
+from topologies.commands.check.sample import Sample
 from topologies.config.loading import Config
 from topologies.terminal import count, figure, plain
 
-RECORDS_SAMPLED = 100_000
 DAY = 86_400
-
-
-@dataclass
-class Sample:
-    replay: Replay
-    partitions_of: dict[bytes, set[int]] = field(default_factory=lambda: defaultdict(set))
-    spans: dict[Source, tuple[int, int, int]] = field(default_factory=dict)
-    """By partition: its records, and their first and last timestamps."""
-    rejects: dict[str, Reject] = field(default_factory=dict)
-    """The first for each reason."""
-
-    @property
-    def records(self) -> int:
-        return self.replay.totals.records.total()
-
-    @property
-    def rate(self) -> float:
-        """Records a second, by their timestamps."""
-        spans = self.spans.values()
-        return sum(1000 * (n - 1) / (last - first) for n, first, last in spans if last > first)
+SERIES_SHOWN = 5
 
 
 def inspect(config: Config) -> None:
     cluster = config.connect()
     monitors, problems = config.monitors(), []
-    print(f"{plain(str(config.path))} is valid, and Kafka at {cluster.connection.brokers} answers.")
+    print(f"{plain(str(config.path))} is read, and Kafka at {cluster.connection.brokers} answers.")
     for topic in map(cluster.require, config.topics()):
         own = [monitor for monitor in monitors if monitor.topic == topic.name]
-        sample = _sample(cluster, topic, own)
+        sample = Sample(cluster, topic, own)
+        faults = list(_faults(sample, own))
         print(f'\nTopic "{topic.name}", with {count(topic.partitions, "partition")}')
         for line in _findings(sample, own):
             print(f"  {plain(line)}")
-        problems += [sentence for _, sentence in sample.replay.totals.missing_fields(own)]
-        if sample.rejects and not sample.partitions_of:
-            problems.append(f'No record of "{topic.name}" could be read. The lines above say why.')
+        problems += faults
     if problems:
         raise InputError(" ".join(problems))
 
 
-def _sample(cluster: Cluster, topic: Topic, monitors: Sequence[Monitor]) -> Sample:
-    first, end = cluster.first_offsets(topic.sources), cluster.end_offsets(topic.sources)
-    share = max(RECORDS_SAMPLED // topic.partitions, 100)
-    ranges = {s: range(max(first[s], end[s] - share), end[s]) for s in topic.sources}
-    sample = Sample(Replay(monitors))
-    for batch in reader.read(cluster.connection, ranges):
-        if not batch.keys:
-            continue
-        output = sample.replay.process(decode(batch, monitors))
-        for reject in output.rejects:
-            sample.rejects.setdefault(reject.reason, reject)
-        for seen, _ in output.traces.values():
-            for key in set(seen.keys):
-                sample.partitions_of[key].add(batch.source.partition)
-        low, high = int(batch.timestamps.min()), int(batch.timestamps.max())
-        n, earliest, latest = sample.spans.get(batch.source, (0, low, high))
-        sample.spans[batch.source] = n + len(batch.keys), min(earliest, low), max(latest, high)
-    return sample
+def _faults(sample: Sample, monitors: Sequence[Monitor]) -> Iterator[str]:
+    totals, causes = sample.replay.totals, list[str]()
+    for monitor in monitors:
+        causes += [f'monitor "{monitor.name}": {cause}' for cause in diagnose(sample, monitor)]
+    causes += [found.sentence for found in advise(totals, monitors) if found.is_fatal]
+    if sample.rejects and not causes and not any(c.selected for c in totals.monitors.values()):
+        causes.append(f'No record of "{sample.topic.name}" could be read. The lines above say why.')
+    return iter(causes)
 
 
 def _findings(sample: Sample, monitors: Sequence[Monitor]) -> Iterator[str]:
@@ -86,17 +54,35 @@ def _findings(sample: Sample, monitors: Sequence[Monitor]) -> Iterator[str]:
     if split := sorted(key for key, partitions in keys.items() if len(partitions) > 1):
         yield (
             f"Warning: {count(len(split), 'key')} in more than one partition, such as "
-            f"{quoted(split[0].decode())}. Each partition keeps its own state for a key; give all "
-            "producers one partitioner, such as murmur2."
+            f"{quoted(text_of(split[0]))}. Each partition keeps its own state for a key; give all "
+            "producers one partitioner, such as murmur2, or take key from the records' fields."
         )
     for reason, reject in sample.rejects.items():
         yield f"Warning: {totals.rejects[reject.reason]:,} rejected as {reason}. {reject.detail}"
-    for _, sentence in totals.missing_times(monitors):
-        yield f"Warning: {sentence}"
+    for found in advise(totals, monitors):
+        if not found.is_fatal:
+            yield f"Warning: {found.sentence}"
     for monitor in monitors:
-        share = totals.monitors[monitor.name].observations / sample.records
-        found = f'Monitor "{monitor.name}": {share:.1%} of records have {", ".join(monitor.value)}.'
-        yield found + _budget(monitor, share * sample.rate * DAY)
+        if sample.series[monitor.name] or totals.monitors[monitor.name].selected:
+            yield from _series(sample, monitor)
+
+
+def _series(sample: Sample, monitor: Monitor) -> Iterator[str]:
+    counts, series = sample.replay.totals.monitors[monitor.name], sample.series[monitor.name]
+    share, measure = counts.selected / sample.records, ", ".join(monitor.measure)
+    found = f"{share:.1%} of records have {', '.join(monitor.value) or 'what it needs'}"
+    if share > 1:
+        found = f"a record gives {figure(share)} readings"
+    a_day = len(series) * DAY / monitor.every if monitor.every else share * sample.rate * DAY
+    yield f'Monitor "{monitor.name}": {found}.{_budget(monitor, a_day)}'
+    if not series:
+        yield "  The sample is too short to complete an observation."
+        return
+    yield f"  It makes {len(series):,} series of {measure}, such as:"
+    for key in sorted(series, key=lambda key: -len(series[key]))[:SERIES_SHOWN]:
+        low, middle, high = map(figure, np.quantile(series[key], [0, 0.5, 1]).tolist())
+        name, length = quoted(text_of(key)), count(len(series[key]), "observation")
+        yield f"    {name}: {length}, about {middle}, from {low} to {high}"
 
 
 def _budget(monitor: Monitor, observations_a_day: float) -> str:

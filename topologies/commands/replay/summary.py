@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from streams.engine.replay import Replay
 from streams.errors import InputError
 from streams.records import Reject
+from topologies.advice import advise
 from topologies.history import History
 from topologies.terminal import REJECTS_SHOWN, count, say
 
@@ -36,6 +37,8 @@ class Summary:
                 f"{count(replay.keys(monitor), 'key')}",
                 count(counts.alarms.total(), "alarm"),
             ]
+            if counts.remarks["filtered"]:
+                parts.append(f"{counts.remarks['filtered']:,} left out by where")
             if counts.skipped:
                 parts.append(f"{counts.skipped:,} skipped for want of a value")
             if counts.late:
@@ -44,9 +47,11 @@ class Summary:
         if rejects:
             reasons = ", ".join(f"{n:,} {reason}" for reason, n in totals.rejects.most_common())
             say(f"Rejected {count(rejects, unit)} ({reasons}). --rejects FILE saves them all.")
-        for _, sentence in totals.missing_times(replay.monitors):
-            say(sentence)
-        if missing := [sentence for _, sentence in totals.missing_fields(replay.monitors)]:
-            raise InputError(" ".join(missing))
-        if rejects and not any(counts.observations for counts in totals.monitors.values()):
+        advice = list(advise(totals, replay.monitors))
+        for found in advice:
+            if not found.is_fatal:
+                say(found.sentence)
+        if fatal := [found.sentence for found in advice if found.is_fatal]:
+            raise InputError(" ".join(fatal))
+        if rejects and not any(counts.selected for counts in totals.monitors.values()):
             raise InputError(f"No {unit} could be read. The lines above say why.")

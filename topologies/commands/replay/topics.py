@@ -4,17 +4,19 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
-from streams.formats.decoding import decode
 from streams.formats.times import TimeFormat
 from streams.kafka import reader
 from streams.kafka.cluster import Cluster
 from streams.kafka.connection import Connection
 from streams.monitor import Monitor
 from streams.records import Decoded, Source
+from streams.series.decoding import decode
+from streams.series.in_memory import derive
 from topologies.commands.replay.span import read_span
 from topologies.config.loading import Config
 from topologies.config.zones import shared_zone
 from topologies.history import History
+from topologies.terminal import say
 
 
 def topic_history(config: Config, start: str | None, stop: str | None, jobs: int = 1) -> History:
@@ -30,7 +32,11 @@ def topic_history(config: Config, start: str | None, stop: str | None, jobs: int
     dealt = sorted(filter(ranges.get, ranges), key=lambda source: -len(ranges[source]))
     hands = [{s: ranges[s] for s in dealt[job::jobs]} for job in range(min(jobs, len(dealt)))]
     shares = [partial(_history, config, hand) for hand in hands] if len(hands) > 1 else []
-    return replace(_history(config, ranges), shares=shares)
+    history = _history(config, ranges)
+    if shares and (merging := [m.name for m in history.monitors if not m.is_direct]):
+        say(f'One process does it all, since monitor "{merging[0]}" needs every partition at once.')
+        return history
+    return replace(history, shares=shares)
 
 
 def _history(config: Config, ranges: Mapping[Source, range]) -> History:
@@ -43,9 +49,15 @@ def _read(
     connection: Connection, monitors: Sequence[Monitor], ranges: Mapping[Source, range]
 ) -> Iterator[tuple[Decoded, float]]:
     done = 0
-    for batch in reader.read(connection, ranges):
-        done += batch.end - batch.start
-        yield decode(batch, [m for m in monitors if m.topic == batch.source.topic]), done
+
+    def pieces() -> Iterator[Decoded]:
+        nonlocal done
+        for batch in reader.read(connection, ranges):
+            done += batch.end - batch.start
+            yield decode(batch, [m for m in monitors if m.topic == batch.source.topic])
+
+    for piece in derive(pieces(), monitors, ranges):
+        yield piece, done
 
 
 def _offsets(cluster: Cluster, point: int | float, end: dict[Source, int]) -> dict[Source, int]:

@@ -9,25 +9,33 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from streams.live.worker import Worker
-from streams.records import Reason
+from streams.records import Reason, Remark
 
 # Name, help and labels. A name that ends in _total is a counter.
 METRICS = {
     "records_total": ("Records read.", ["topic"]),
     "observations_total": ("Observations taken in.", ["monitor"]),
     "skipped_total": ("Records that lack the monitored field.", ["monitor"]),
-    "late_total": ("Observations older than their key's previous one.", ["monitor"]),
+    "late_total": ("Readings that came out of time order.", ["monitor"]),
+    "filtered_total": ("Records that `where` left out.", ["monitor"]),
+    "dropped_total": ("Readings that no detector could have.", ["monitor", "reason"]),
+    "wrong_clock_total": ("Readings that were given the stream's time.", ["monitor"]),
     "rejects_total": ("Records sent to the rejected topic.", ["reason"]),
     "alarms_total": ("Alarms raised.", ["monitor", "type"]),
     "lost_offsets_total": ("Offsets that retention deleted before they were read.", []),
     "keys": ("Keys with state in this worker's partitions.", ["monitor", "phase"]),
     "lag_records": ("Offsets not yet processed.", ["topic", "partition"]),
+    "stream_time_spread_seconds": (
+        "How far the slowest source partition holds the others back.",
+        ["monitor"],
+    ),
     "partitions": ("Partitions held.", ["role"]),
     "checkpoint_age_seconds": ("Time since all that was processed was last durable.", []),
     "restore_remaining_records": ("Changelog offsets left to read.", []),
     "cache_bytes": ("Memory held by cached rows.", []),
     "ready": ("1 once the worker has restored its partitions.", []),
 }
+DROPS: tuple[Remark, ...] = ("closed", "over_limit", "unfit")
 
 
 class WorkerCollector(Collector):
@@ -52,11 +60,16 @@ class WorkerCollector(Collector):
             "observations_total": {name: c.observations for name, c in counts.items()},
             "skipped_total": {name: c.skipped for name, c in counts.items()},
             "late_total": {name: c.late for name, c in counts.items()},
+            "filtered_total": {name: c.remarks["filtered"] for name, c in counts.items()},
+            "dropped_total": {
+                (name, reason): c.remarks[reason] for name, c in counts.items() for reason in DROPS
+            },
+            "wrong_clock_total": {name: c.remarks["wrong_clock"] for name, c in counts.items()},
             "rejects_total": {reason: totals.rejects[reason] for reason in get_args(Reason)},
             "alarms_total": {
                 (name, kind): c.alarms[kind]
                 for name, c in counts.items()
-                for kind in ("change", "spike")
+                for kind in ("change", "spike", "silence")
             },
             "lost_offsets_total": {(): worker.offsets_lost},
             "keys": self._keys(),
@@ -64,6 +77,9 @@ class WorkerCollector(Collector):
                 (source.topic, str(source.partition)): max(0, end - partition.next_offset)
                 for source, partition in ownership.active.items()
                 if (end := worker.group.end_offset(source)) is not None
+            },
+            "stream_time_spread_seconds": {
+                name: seconds for name, (seconds, _) in ownership.spreads().items()
             },
             "partitions": {"active": len(ownership.active), "standby": len(ownership.standby)},
             "checkpoint_age_seconds": {(): time.monotonic() - worker.checkpointer.finished_at},
@@ -75,7 +91,7 @@ class WorkerCollector(Collector):
     def _keys(self) -> Counter[tuple[str, str]]:
         keys: Counter[tuple[str, str]] = Counter()
         for partition in self._worker.ownership.active.values():
-            for keyed in partition.monitors:
+            for keyed in partition.keyed:
                 for phase, count in keyed.keys_by_phase().items():
                     keys[keyed.monitor.name, phase] += count
         return keys

@@ -8,15 +8,17 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NoReturn
 
-from streams.engine.engine import warm_up
-from streams.engine.totals import Totals
+from streams.engine.compiling import warm_up
 from streams.errors import CusumerError
 from streams.faust_bridge.group import FaustGroup
 from streams.live.membership import Options
+from streams.live.ownership import Ownership
 from streams.live.topics import Topics
 from streams.live.worker import Worker
 from streams.monitor import Monitor
+from streams.series.clock import HOUR
 from topologies import memory
+from topologies.advice import advise
 from topologies.commands.run import logs, state_folder
 from topologies.commands.run.probes import Probes
 from topologies.config.loading import Config
@@ -60,13 +62,13 @@ async def _run(config: Config) -> None:
     options, probes = _options(config), Probes()
     await probes.serve(settings.host, settings.port)
     monitors = await asyncio.to_thread(_compiled, config)
-    topics = await asyncio.to_thread(Topics.prepare, cluster, options.group, config.topics())
+    topics = await asyncio.to_thread(Topics.prepare, cluster, options.group, monitors)
     worker = Worker(monitors, options, cluster, topics, FaustGroup(options, cluster, topics))
     probes.watch(worker)
     for number in STOP_SIGNALS:
         loop.add_signal_handler(number, worker.stop)
     memory.collect_seldom()
-    advice = asyncio.create_task(_advise(worker.ownership.totals, monitors))
+    advice = asyncio.create_task(_advise(worker.ownership, monitors))
     try:
         await worker.run()
     finally:
@@ -92,23 +94,30 @@ def _compiled(config: Config) -> list[Monitor]:
     for monitor in monitors:
         log.info(
             'Monitor "%s" watches %s in %s with %s, at threshold %g.',
-            *(monitor.name, ", ".join(monitor.value), monitor.topic),
+            *(monitor.name, ", ".join(monitor.measure), monitor.topic),
             *(monitor.detector.kind, monitor.threshold),
         )
     return monitors
 
 
-async def _advise(totals: Totals, monitors: Sequence[Monitor]) -> None:
+async def _advise(ownership: Ownership, monitors: Sequence[Monitor]) -> None:
     """Say once each thing that suggests a wrong config."""
     said: set[object] = set()
+    totals = ownership.totals
     while True:
         await asyncio.sleep(ADVICE_SECONDS)
         advice: dict[object, str] = {
             reason: f"Some records are rejected as {reason}; the rejected topic has each with why."
             for reason in totals.rejects
         }
-        advice |= {("field", m.name): text for m, text in totals.missing_fields(monitors)}
-        advice |= {("time", m.name): text for m, text in totals.missing_times(monitors)}
+        advice |= {found.subject: found.sentence for found in advise(totals, monitors)}
+        for name, (seconds, partition) in ownership.spreads().items():
+            if seconds > HOUR:
+                advice["spread", name] = (
+                    f'monitor "{name}": partition {partition} of its topic is '
+                    f"{seconds / HOUR:,.1f} hours behind another, and alarms wait for it. If it is "
+                    "not just catching up, check the clocks of its producers."
+                )
         for subject in advice.keys() - said:
             log.warning("%s", advice[subject])
             said.add(subject)

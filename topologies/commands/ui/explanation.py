@@ -11,30 +11,31 @@ from typing import Any
 
 import numpy as np
 
-from detectors.runtime.chain import scratch
-from streams.engine import clock
-from streams.engine.rows import DETECTOR, Rows
-from streams.engine.update import AT, LENGTH, Trace, update
+from streams.engine.events import key_of
+from streams.engine.keyed_monitor import KeyedMonitor
+from streams.engine.update import AT, LENGTH, Trace
 from streams.errors import InputError
 from streams.kafka.cluster import Cluster
 from streams.monitor import Monitor
-from topologies.commands.ui.lookback import Lookback, look_back
+from topologies.commands.ui.lookback import Lookback, look_back, observations_of
 from topologies.commands.ui.published import Alarm
 from topologies.pages.evidence import Series, evidence
 
 POINTS_DRAWN = 4000
 
 
-def explain(cluster: Cluster, monitor: Monitor | None, alarm: Alarm) -> dict[str, Any]:
+def explain(cluster: Cluster, name: str, monitor: Monitor | None, alarm: Alarm) -> dict[str, Any]:
+    """`name` is the config's."""
     if monitor is None or not _fits(monitor, alarm):
         raise InputError(
             "No monitor in this config could have raised this alarm. To see its evidence, start "
             "the ui with the config that the workers had."
         )
     monitor = replace(monitor, threshold=alarm.threshold)
-    found = look_back(cluster, monitor, alarm)
+    found = look_back(cluster, name, monitor, alarm)
     series = found.series
-    trace = _trace(monitor, alarm.key, series)
+    seen = observations_of(key_of(alarm.model_dump()), series)
+    _, trace = KeyedMonitor(monitor.of_observations()).update(seen)
     exact = _reproduces(trace, series, alarm)
     series["statistic"] = trace.statistics
     series["mean"], series["sd"] = (trace.means, trace.sds) if exact else (math.nan, math.nan)
@@ -47,22 +48,16 @@ def _fits(monitor: Monitor, alarm: Alarm) -> bool:
     return (
         monitor.topic == alarm.source.topic
         and monitor.detector.kind == alarm.detector
-        and all(np.size(np.array(level)) == monitor.detector.dimension for level in levels)
+        and (
+            alarm.type == "silence"
+            or all(np.size(np.array(level)) == monitor.detector.dimension for level in levels)
+        )
     )
 
 
-def _trace(monitor: Monitor, key: str, series: Series) -> Trace:
-    """Not through KeyedMonitor, whose scratch space a worker in this process may be using."""
-    rows = Rows(DETECTOR + monitor.chain.size)
-    slots = rows.touch([key.encode()] * len(series))
-    trace = Trace.blank(*series["value"].shape)
-    state = rows.array, np.zeros(2, np.int64), np.zeros(clock.SIZE), float(monitor.ttl or math.inf)
-    values, times = series["value"].copy(), series["time"].copy()
-    alarms, _ = update(monitor.chain, scratch(), *state, slots, values, times, trace)
-    return trace._replace(changes=trace.changes[:alarms])
-
-
 def _reproduces(trace: Trace, series: Series, alarm: Alarm) -> bool:
+    if alarm.type == "silence":
+        return False
     at = alarm.n - int(series["n"][0])
     lengths = trace.changes[trace.changes[:, AT] == at, LENGTH].tolist()
     return (
@@ -88,6 +83,6 @@ def _notes(found: Lookback, alarm: Alarm, exact: bool) -> list[str]:
         }[found.limit]
         missed = f", after the change at {alarm.change.n:,}" if first > alarm.change.n else ""
         notes.append(f"{cause}, so the chart begins at observation {first:,}{missed}.")
-    elif first == 1:
+    elif first == 1 and alarm.type != "silence":
         notes.append("This config does not reproduce the alarm; the worker's may differ.")
     return notes

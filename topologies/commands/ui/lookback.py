@@ -1,19 +1,29 @@
-"""A bounded read of one key's observations around an alarm, from the source partition."""
+"""A bounded read of one key's observations around an alarm."""
 
+import math
 import time
+from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
+from streams.engine.events import key_of
+from streams.engine.keyed_monitor import KeyedMonitor
 from streams.errors import RunError
-from streams.formats.decoding import decode
+from streams.formats.paths import KEY
+from streams.formats.registry.waiting import with_schemas
+from streams.formats.times import TimeFormat
 from streams.kafka.cluster import Cluster
 from streams.kafka.reader import Reader
+from streams.live.topics import series_topic
 from streams.monitor import Monitor
-from streams.records import Batch
+from streams.records import Batch, Observations
+from streams.series.decoding import decode
+from streams.series.keys import labels_of
 from topologies.commands.ui.published import Alarm
+from topologies.commands.ui.series_lookback import SeriesSearch
 from topologies.pages.evidence import Series, series_type
 
 MAX_RECORDS = 1_000_000
@@ -41,36 +51,89 @@ class Lookback:
     """What kept it from reaching as far back as it would have."""
 
 
-def look_back(cluster: Cluster, monitor: Monitor, alarm: Alarm) -> Lookback:
-    source, offset = alarm.source.source, alarm.source.offset
-    gone = GoneError(
-        f"The records behind this alarm are gone: {source} no longer has the one at offset "
-        f"{offset:,}. Keep the topic's records for longer to see such evidence."
-    )
-    topic = cluster.find(source.topic)
-    if not topic or source not in topic.sources:
-        raise gone
-    first, end = cluster.first_offsets([source])[source], cluster.end_offsets([source])[source]
-    if not first <= offset < end:
-        raise gone
+def look_back(cluster: Cluster, name: str, monitor: Monitor, alarm: Alarm) -> Lookback:
+    """`name` is the config's."""
     length = alarm.n - alarm.change.n + 1
     wanted = alarm.n if alarm.n <= WHOLE_HISTORY else min(alarm.n, length + BEFORE_CHANGE)
+    if monitor.is_direct:
+        series, records, at_start = _from_source(cluster, monitor, alarm, wanted)
+    else:
+        series, records, at_start = _from_series_topic(cluster, name, monitor, alarm, wanted)
+    at = _place_of(alarm, series, monitor)
+    if at is None:
+        raise _gone(alarm) if records or at_start else _too_slow()
+    series = series[max(0, at + 1 - alarm.n) : at + 1 + AFTER_ALARM]
+    before = min(at + 1, alarm.n)
+    series["n"] = np.arange(len(series)) + alarm.n - before + 1
+    short: Limit = "retention" if at_start else "bounds"
+    return Lookback(series, records, short if before < wanted else None)
+
+
+def _from_source(
+    cluster: Cluster, monitor: Monitor, alarm: Alarm, wanted: int
+) -> tuple[Series, int, bool]:
+    source, offset = alarm.source.source, alarm.source.offset
+    topic = cluster.find(source.topic)
+    if not topic or source not in topic.sources:
+        raise _gone(alarm)
+    first, end = cluster.first_offsets([source])[source], cluster.end_offsets([source])[source]
+    if not first <= offset < end:
+        raise _gone(alarm)
+    if monitor.transform or monitor.late == "skip" or monitor.each:
+        wanted = 2 * wanted + AFTER_ALARM  # Readings and observations are not one to one.
     with closing(Reader(cluster.connection, "cusumer-ui")) as reader:
         search = _Search(cluster, reader, monitor, alarm)
         before = search.outward(range(offset, first - 1, -1), wanted, share=0.8)
-        at_start = search.overtaken or offset - search.records < first
-        if not len(before) or not _raised(before[-1], alarm):
-            raise gone if search.records or at_start else _too_slow()
-        after = search.outward(range(offset + 1, end), AFTER_ALARM, share=1.0)
-    series = np.concatenate([before, after])
-    series["n"] = np.arange(len(series)) + alarm.n - len(before) + 1
-    short: Limit = "retention" if at_start else "bounds"
-    return Lookback(series, search.records, short if len(before) < wanted else None)
+        records, at_start = search.records, search.overtaken or offset - search.records < first
+        after = search.outward(range(offset + 1, end), AFTER_ALARM * bool(len(before)), share=1.0)
+    readings = np.concatenate([before, after])
+    seen, _ = KeyedMonitor(monitor).update(observations_of(search.key, readings))
+    return _series(monitor, [seen]), search.records if len(before) else records, at_start
 
 
-def _raised(observation: np.void, alarm: Alarm) -> bool:
-    same_value = np.array_equal(observation["value"], np.atleast_1d(np.array(alarm.value, float)))
-    return bool(observation["offset"] == alarm.source.offset) and same_value
+def _from_series_topic(
+    cluster: Cluster, name: str, monitor: Monitor, alarm: Alarm, wanted: int
+) -> tuple[Series, int, bool]:
+    if not cluster.find(topic := series_topic(name, monitor.topic)):
+        raise _gone(alarm)
+    search = SeriesSearch(cluster, topic, monitor, key_of(alarm.model_dump()))
+    place = alarm.source.partition, alarm.source.offset, TimeFormat().parse(alarm.time)
+    series = _series(monitor, search.observations(*place, wanted))
+    return series[~np.isnan(series["value"][:, 0])], search.records, search.is_from_first_kept
+
+
+def observations_of(key: bytes, series: Series) -> Observations:
+    values, times, offsets = (series[name].copy() for name in ("value", "time", "offset"))
+    return Observations([key] * len(series), values, times, offsets)
+
+
+def _series(monitor: Monitor, pieces: Sequence[Observations]) -> Series:
+    series = np.zeros(
+        sum(len(seen.keys) for seen in pieces), series_type(monitor.detector.dimension)
+    )
+    if pieces:
+        for name in ("offset", "time", "value"):
+            series[name] = np.concatenate([getattr(seen, f"{name}s") for seen in pieces])
+    return series
+
+
+def _place_of(alarm: Alarm, series: Series, monitor: Monitor) -> int | None:
+    """Of the observation that raised it; for a silence, of the last before it."""
+    moment = TimeFormat().parse(alarm.time) if alarm.time else math.nan
+    if alarm.type == "silence":
+        fits = series["time"] < moment + 5e-4 * ("recovers" not in alarm.model_fields_set)
+    else:
+        fits = (series["value"] == np.array(alarm.value, float)).all(axis=1)
+        fits &= series["offset"] == alarm.source.offset
+        fits &= monitor.is_direct or np.abs(series["time"] - moment) < 1e-3
+    return int(np.flatnonzero(fits)[-1]) if fits.any() else None
+
+
+def _gone(alarm: Alarm) -> GoneError:
+    return GoneError(
+        f"The records behind this alarm are gone: {alarm.source.source} no longer has the one at "
+        f"offset {alarm.source.offset:,}. Keep the topic's records for longer to see such evidence."
+    )
 
 
 def _too_slow() -> RunError:
@@ -80,7 +143,8 @@ def _too_slow() -> RunError:
 class _Search:
     def __init__(self, cluster: Cluster, reader: Reader, monitor: Monitor, alarm: Alarm) -> None:
         self._cluster, self._reader, self._monitor = cluster, reader, monitor
-        self._source, self._key = alarm.source.source, alarm.key.encode()
+        self._source, self.key = alarm.source.source, key_of(alarm.model_dump())
+        self._record_key = (labels_of(self.key) or {}).get(KEY, alarm.key).encode()
         self._layout = series_type(monitor.detector.dimension)
         self._began = time.monotonic()
         self.records = 0
@@ -123,21 +187,9 @@ class _Search:
         return np.concatenate(pieces)
 
     def _observations(self, batch: Batch) -> Series:
-        at = [i for i, key in enumerate(batch.keys) if key == self._key]
-        series = np.zeros(0, self._layout)
-        if at:
-            own = replace(
-                batch,
-                keys=[self._key] * len(at),
-                values=[batch.values[i] for i in at],
-                offsets=batch.offsets[at],
-                timestamps=batch.timestamps[at],
-            )
-            seen = decode(own, [self._monitor]).observations[self._monitor.name]
-            series = np.zeros(len(seen.keys), self._layout)
-            series["offset"], series["time"], series["value"] = (
-                seen.offsets,
-                seen.times,
-                seen.values,
-            )
-        return series
+        keys = with_schemas(lambda: self._monitor.format.key_texts(batch)).texts
+        own = batch.only([i for i, key in enumerate(keys) if key == self._record_key])
+        seen = decode(own, [self._monitor]).observations[self._monitor.name]
+        return _series(
+            self._monitor, [seen.only(np.array([k == self.key for k in seen.keys], bool))]
+        )

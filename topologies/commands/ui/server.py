@@ -9,7 +9,7 @@ from threading import Thread
 
 from aiohttp import web
 
-from streams.engine.engine import warm_up
+from streams.engine.compiling import warm_up
 from streams.errors import InputError
 from streams.kafka.cluster import Cluster
 from topologies.commands.ui.explanation import explain
@@ -37,7 +37,9 @@ def serving(config: Config, host: str = "127.0.0.1", port: int = 0) -> Iterator[
         warm_up(list(monitors.values()))
         name, fleet = config.settings.name, Fleet()
         page = assemble(__package__, {"name": name, "monitors": list(monitors)}, live=True)
-        routes = Routes(page, fleet, lambda one: explain(cluster, monitors.get(one.monitor), one))
+        routes = Routes(
+            page, fleet, lambda one: explain(cluster, name, monitors.get(one.monitor), one)
+        )
         stack.enter_context(_following(Follower(cluster, name, fleet)))
         stack.enter_context(
             _answering(routes.application(on_loopback=is_loopback(address)), listener)

@@ -132,9 +132,9 @@ function alarmTable({ alarms }, x, chart) {
       "tr",
       element("td", when(alarm)),
       element("td", alarmKind(alarm)),
-      element("td", change.before.map((before, i) => movement(before, change.after[i])).join(";  ")),
+      element("td", alarm.type === "silence" ? "" : change.before.map((before, i) => movement(before, change.after[i])).join(";  ")),
       element("td", when(change)),
-      element("td.number", whole(alarm.n - change.n + 1)),
+      element("td.number", alarm.type === "silence" ? "" : whole(alarm.n - change.n + 1)),
     );
     return clickable(row, () => {
       markCurrent(rows, row);

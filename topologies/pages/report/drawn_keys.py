@@ -9,7 +9,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 import orjson
 
-from streams.engine.events import Event
+from streams.engine.events import Event, key_of
 from streams.monitor import Monitor
 from streams.records import Source
 from topologies.pages.evidence import evidence, series_of, series_type
@@ -23,7 +23,7 @@ class Subject(NamedTuple):
     """A key seen in two partitions has a detector in each."""
 
     source: Source
-    key: str
+    key: bytes
 
 
 def choose(alarms: Counter[Subject], room: int) -> tuple[list[Subject], list[Subject]]:
@@ -47,7 +47,9 @@ def packed_evidence(
         drawn: dict[Subject, Any] = {}
         for subject, file in files.items():
             file.flush()
-            series = np.asarray(np.memmap(file, layout, "r"))
+            series = (
+                np.asarray(np.memmap(file, layout, "r")) if file.tell() else np.zeros(1, layout)
+            )
             found = evidence(monitor, series, list(alarms[subject]), timed=timed, points=points)
             drawn[subject] = packed(orjson.dumps(found))
         return drawn
@@ -57,7 +59,7 @@ def _gather(
     monitor: Monitor, spool: Spool, files: Mapping[Subject, IO[bytes]]
 ) -> dict[Subject, deque[Event]]:
     alarms = {subject: deque[Event](maxlen=ALARMS_MARKED) for subject in files}
-    wanted = {subject.key.encode() for subject in files}
+    wanted = {subject.key for subject in files}
     for output in spool.replay(monitor):
         seen, trace = output.traces[monitor.name]
         is_wanted = np.fromiter(map(wanted.__contains__, seen.keys), bool, len(seen.keys))
@@ -65,9 +67,9 @@ def _gather(
         for i in np.flatnonzero(is_wanted & (trace.counts > 0)).tolist():
             places[seen.keys[i]].append(i)
         for key, at in places.items():
-            if file := files.get(Subject(output.source, key.decode())):
+            if file := files.get(Subject(output.source, key)):
                 file.write(series_of(seen, trace, at).tobytes())
         for alarm in output.alarms:
-            if (subject := Subject(output.source, alarm["key"])) in alarms:
+            if (subject := Subject(output.source, key_of(alarm))) in alarms:
                 alarms[subject].append(alarm)
     return alarms

@@ -8,6 +8,7 @@ import numpy as np
 from streams.engine.update import AT, Trace
 from streams.monitor import Monitor
 from streams.records import Observations, Source
+from streams.series.keys import text_of
 from topologies.pages.report.budgets import budgets
 from topologies.pages.report.drawn_keys import Subject, choose, packed_evidence
 from topologies.pages.report.spool import Spool
@@ -29,16 +30,18 @@ class Section:
     def note(self, source: Source, seen: Observations, trace: Trace) -> None:
         self._spool.append(source, seen)
         observed = np.flatnonzero(trace.counts)
-        if not len(observed):
+        if not len(observed) and not seen.silences:
             return
         if self._timeline is None:
             self._timed, self._timeline = seen.timed, Timeline(seen.timed)
-            first = dict.fromkeys(seen.keys[i].decode() for i in observed.tolist())
+            first = dict.fromkeys(seen.keys[i] for i in observed.tolist())
             self._first_keys = [Subject(source, key) for key in list(first)[:QUIET_KEYS_DRAWN]]
         alarmed = trace.changes[:, AT].astype(np.intp)
         times = seen.times if seen.timed else seen.offsets
-        self._timeline.add(times[observed], times[alarmed])
-        self._alarms.update(Subject(source, seen.keys[i].decode()) for i in alarmed.tolist())
+        silent = np.array([silence.time for silence in seen.silences])
+        self._timeline.add(np.append(times[observed], silent), np.append(times[alarmed], silent))
+        self._alarms.update(Subject(source, silence.key) for silence in seen.silences)
+        self._alarms.update(Subject(source, seen.keys[i]) for i in alarmed.tolist())
 
     def contents(self, keys: int, points: int) -> dict[str, Any]:
         """With charts of `keys` keys at most, and `points` values among them."""
@@ -51,14 +54,14 @@ class Section:
         drawn = packed_evidence(monitor, self._spool, subjects, timed=self._timed, points=each)
         return {
             "name": monitor.name,
-            "value": monitor.value,
+            "value": monitor.measure,
             "detector": monitor.detector.kind,
             "alarms": alarms.total(),
             "alarmedKeys": len(alarms),
             "timeline": self._timeline and self._timeline.bars(),
             "budgets": budgets(monitor, self._spool, alarms.total(), len(alarms)),
             "drawn": [
-                {"key": s.key, "group": group, "alarms": alarms[s], "evidence": drawn[s]}
+                {"key": text_of(s.key), "group": group, "alarms": alarms[s], "evidence": drawn[s]}
                 for group, members in groups.items()
                 for s in members
             ],

@@ -27,7 +27,7 @@ class Spool:
             yield pickle.load(self._file)
 
     def replay(self, monitor: Monitor) -> Iterator[Output]:
-        replay = Replay([replace(monitor, snapshot_every=0)])
+        replay = Replay([replace(monitor.of_observations(), snapshot_every=0)])
         for source, seen in self:
             yield replay.process(Decoded(source, len(seen.keys), {monitor.name: seen}))
 

@@ -10,9 +10,9 @@ from playwright.sync_api import expect
 from detectors import Cusum, create
 from streams.engine.replay import Replay
 from streams.errors import InputError
-from streams.formats.decoding import decode
 from streams.monitor import Monitor
 from streams.records import Batch, Source
+from streams.series.decoding import decode
 from tests.browser import MARKUP, drawn, opened
 from topologies.history import History
 from topologies.pages.report.report import Report

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from detectors import Cusum
 from detectors.runtime.support import Support
 from streams.formats import payloads
-from streams.formats.decoding import decode
+from streams.series.decoding import decode
 from tests.reference import START_MS, batch
 from tests.streams.monitors import monitor
 

@@ -1,0 +1,30 @@
+"""Compiling ahead of need, so that it does not stall a worker that has joined its group."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from streams.engine.keyed_monitor import KeyedMonitor
+from streams.engine.replay import Replay
+from streams.monitor import Monitor
+from streams.records import Decoded, Observations, Source
+from streams.series.clock import RECENT
+from streams.series.in_memory import derive
+
+SOURCE, READINGS = Source("", 0), 2 * RECENT
+
+
+def warm_up(monitors: Sequence[Monitor]) -> None:
+    """By a replay that is just long enough to reach every kernel."""
+    for monitor in monitors:
+        replay, ranges = Replay([monitor]), {SOURCE: range(2 * READINGS)}
+        for piece in derive([_piece(monitor, 0), _piece(monitor, 1)], [monitor], ranges):
+            replay.process(piece)
+        KeyedMonitor(monitor).sweep()
+
+
+def _piece(monitor: Monitor, number: int) -> Decoded:
+    offsets = number * READINGS + np.arange(READINGS)
+    values, keys = np.ones((READINGS, monitor.detector.dimension)), [b"%d" % number] * READINGS
+    seen = Observations(keys, values, offsets.astype(np.float64), offsets)
+    return Decoded(SOURCE, 0, {monitor.name: seen}, end=(number + 1) * READINGS)
