@@ -10,6 +10,7 @@ from detectors.baselines.families import AFTER_FAMILY, FAMILY, GAMMA, SHAPE, sho
 from detectors.runtime.compiler import kernel
 from detectors.runtime.stage import (
     LARGEST,
+    SPREAD,
     WARMING_UP,
     Change,
     Observation,
@@ -146,6 +147,7 @@ def _square(params: Row, state: Row, observation: Observation) -> float:
 @kernel
 def _take_roots(params: Row, state: Row, observation: Observation, change: Change) -> None:
     change.before, change.after = math.sqrt(max(change.before, 0.0)), math.sqrt(change.after)
+    change.aspect = SPREAD
     state[:] = 0
 
 

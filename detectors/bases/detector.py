@@ -112,7 +112,8 @@ class Detector(ABC):
         """
         return states
 
-    def chain(self, threshold: float) -> Chain:
+    def chain(self, threshold: float, recoveries: bool = False) -> Chain:
+        """With `recoveries`, a change that undoes an alarm is reported on a muted side too."""
         check_number("threshold", threshold, 0, open=True)
         stages = self.stages(threshold)
         if (size := sum(stage.size for stage in stages)) > MAX_STATE_SLOTS:
@@ -120,11 +121,15 @@ class Detector(ABC):
                 f'"{self.kind}" would keep {size:,} numbers for each key, and the limit is '
                 f"{MAX_STATE_SLOTS:,}. Use a shorter window or fewer components."
             )
-        return link(stages, self.dimension, threshold, _parse_min_change(self.min_change))
+        return link(
+            stages, self.dimension, threshold, _parse_min_change(self.min_change), recoveries
+        )
 
-    def start(self, *, arl: float | None = None, threshold: float | None = None) -> Tracker:
+    def start(
+        self, *, arl: float | None = None, threshold: float | None = None, recoveries: bool = False
+    ) -> Tracker:
         """Begin to watch one series, which can then be fed in pieces."""
-        return Tracker(self.chain(self.choose_threshold(arl, threshold)), self.support)
+        return Tracker(self.chain(self.choose_threshold(arl, threshold), recoveries), self.support)
 
     def run(
         self,
@@ -133,9 +138,10 @@ class Detector(ABC):
         *,
         arl: float | None = None,
         threshold: float | None = None,
+        recoveries: bool = False,
     ) -> Run:
         """Watch one whole series. Times are seconds or datetime64; by default, the counts."""
-        return self.start(arl=arl, threshold=threshold).update(values, times)
+        return self.start(arl=arl, threshold=threshold, recoveries=recoveries).update(values, times)
 
     def choose_threshold(self, arl: float | None, threshold: float | None) -> float:
         if threshold is None:

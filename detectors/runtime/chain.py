@@ -44,10 +44,16 @@ class Chain(NamedTuple):
     threshold: float
     min_change: float
     min_relative_change: float
+    recoveries: bool
+    """Whether a change that undoes an alarm is reported even where it is muted."""
 
 
 def link(
-    stages: Sequence[Stage], dimension: int, threshold: float, min_change: tuple[float, float]
+    stages: Sequence[Stage],
+    dimension: int,
+    threshold: float,
+    min_change: tuple[float, float],
+    recoveries: bool = False,
 ) -> Chain:
     links, params_at, state_at = [], 0, COUNT + 1
     for stage in stages:
@@ -55,7 +61,15 @@ def link(
         links.append((*kernels, params_at, len(stage.params), state_at, stage.size))
         params_at, state_at = params_at + len(stage.params), state_at + stage.size
     params = np.concatenate([np.asarray(stage.params, np.float64) for stage in stages])
-    return Chain(np.array(links), params, state_at, dimension, float(threshold), *min_change)
+    return Chain(
+        np.array(links),
+        params,
+        state_at,
+        dimension,
+        float(threshold),
+        *min_change,
+        bool(recoveries),
+    )
 
 
 def scratch() -> tuple[Any, Any]:
@@ -74,6 +88,7 @@ def borrowed(chain: Chain) -> Chain:
         chain.threshold,
         chain.min_change,
         chain.min_relative_change,
+        chain.recoveries,
     )
 
 
@@ -110,7 +125,8 @@ def conclude(chain: Chain, row: Row, observation: Observation, change: Change) -
         params = part(chain.params, links[i, PARAMS_AT], links[i, PARAMS_SIZE])
         state = part(row, links[i, STATE_AT], links[i, STATE_SIZE])
         call_conclude(links[i, CONCLUDE_AT], params, state, observation, change)
-    return not change.muted and not _is_trivial(chain, change)
+    wanted = not change.muted or (chain.recoveries and change.recovers > 0)
+    return wanted and not _is_trivial(chain, change)
 
 
 @kernel

@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike, NDArray
 from detectors.runtime.chain import COUNT, Chain, borrowed, conclude, observe, scratch
 from detectors.runtime.compiler import kernel
 from detectors.runtime.pointers import borrow
-from detectors.runtime.stage import DOWN, UP, Row
+from detectors.runtime.stage import DOWN, LEVEL, SPREAD, STUCK, UP, Row
 from detectors.runtime.support import Support
 
 Level = float | tuple[float, ...]
 Direction = Literal["up", "down"] | None
 DIRECTIONS: dict[float, Direction] = {UP: "up", DOWN: "down", 0.0: None}
+Aspect = Literal["level", "spread", "stuck"]
+ASPECTS: dict[float, Aspect] = {LEVEL: "level", SPREAD: "spread", STUCK: "stuck"}
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,9 @@ class Alarm:
     change_time: float
     before: Level
     after: Level
+    aspect: Aspect = "level"
+    recovers: int | None = None
+    """The `n` of the alarm that this one undoes."""
 
 
 @dataclass(frozen=True)
@@ -116,6 +121,8 @@ class Tracker:
             change_time=float(change["time"]),
             before=self._level(change["befores"]),
             after=self._level(change["afters"]),
+            aspect=ASPECTS[change["aspect"]],
+            recovers=int(change["recovers"]) or None,
         )
 
     def _level(self, components: Row) -> Level:
