@@ -6,7 +6,7 @@
 """
 
 from detectors.bases.detector import Detector
-from detectors.calibration.arl_curves import Law
+from detectors.calibration.arl_curves import ArlCurve, Law
 from detectors.procedures.adaptive_cusum import AdaptiveCusum
 from detectors.procedures.adaptive_sr import AdaptiveSr
 from detectors.procedures.auto.detector import Auto
@@ -30,6 +30,7 @@ __all__ = [
     "AdaptiveCusum",
     "AdaptiveSr",
     "Alarm",
+    "ArlCurve",
     "Auto",
     "Change",
     "Cusum",

@@ -10,8 +10,8 @@ from detectors.runtime.compiler import kernel
 from detectors.runtime.stage import Observation
 
 GAUSSIAN, POISSON, BERNOULLI, GAMMA, VARIANCE = range(5)
-FAMILY, SHAPE, AFTER_FAMILY = range(3)
-"""A procedure's params begin with the family and its shape. Its own follow."""
+FAMILY, SHAPE, FIRST_SETTING = range(3)
+"""A procedure's params begin with the family and its shape. Its settings follow."""
 MAX_SHIFT = 100.0
 # A mean at the edge of its range would make one point's log ratio infinite.
 SHARE_OF_ROOM = 0.9

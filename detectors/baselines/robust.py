@@ -1,4 +1,4 @@
-"""Learns a key's level, autocorrelation and scale, in ways that one wild value cannot upset."""
+"""Learns a key's level, autocorrelation and scale, in ways that one extreme value cannot upset."""
 
 import math
 from collections.abc import Sequence
@@ -38,7 +38,7 @@ def stage(baseline: Sequence[float] = ()) -> Stage:
 
 
 def limiter() -> Stage:
-    """For a procedure that would take one wild score for a change."""
+    """For a procedure that would take one extreme score for a change."""
     return Stage(_limit, carry_on)
 
 

@@ -6,7 +6,7 @@ instead would multiply false alarms.
 
 import math
 
-from detectors.baselines.families import AFTER_FAMILY, FAMILY, GAMMA, SHAPE, show_baseline
+from detectors.baselines.families import FAMILY, FIRST_SETTING, GAMMA, SHAPE, show_baseline
 from detectors.runtime.compiler import kernel
 from detectors.runtime.stage import (
     LARGEST,
@@ -22,6 +22,7 @@ from detectors.runtime.stage import (
 
 GIVEN_MEAN, GIVEN_SD = range(2)
 WARMUP, KNOWN_SD = range(2)
+FAMILY_MEAN = FAMILY_WARMUP = FIRST_SETTING
 COUNT, MEAN, SQUARES, LEFT_OUT_AT = range(4)
 # Hill's approximation is good to 1e-6 from here on.
 MIN_WARMUP = 20
@@ -104,14 +105,14 @@ def _relearn(params: Row, state: Row, observation: Observation, change: Change) 
 
 @kernel
 def _scale(params: Row, state: Row, observation: Observation) -> float:
-    show_baseline(params[FAMILY], params[SHAPE], params[AFTER_FAMILY], observation)
-    scale = params[AFTER_FAMILY] if params[FAMILY] >= GAMMA else 1.0
+    show_baseline(params[FAMILY], params[SHAPE], params[FAMILY_MEAN], observation)
+    scale = params[FAMILY_MEAN] if params[FAMILY] >= GAMMA else 1.0
     return clip(observation.score / scale, LARGEST)
 
 
 @kernel
 def _recall(params: Row, state: Row, observation: Observation, change: Change) -> None:
-    change.before = params[AFTER_FAMILY]
+    change.before = params[FAMILY_MEAN]
 
 
 @kernel
@@ -122,9 +123,9 @@ def _learn_mean(params: Row, state: Row, observation: Observation) -> float:
     if family < GAMMA:
         # Half an event keeps the mean off the edge. Including x errs towards fewer alarms.
         show_baseline(family, shape, (total + x + 0.5) / (count + 2), observation)
-        return WARMING_UP if count < params[AFTER_FAMILY] else x
+        return WARMING_UP if count < params[FAMILY_WARMUP] else x
     show_baseline(family, shape, state[MEAN], observation)
-    if count < params[AFTER_FAMILY] or total == 0:
+    if count < params[FAMILY_WARMUP] or total == 0:
         return WARMING_UP
     # x / (total + x) is Beta, and this makes it Gamma again with an error of order 1 / count^2.
     return float((count + (shape - 1) / (2 * shape)) * math.log1p(min(x / total, LARGEST)))

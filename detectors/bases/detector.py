@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from detectors.analysis.simulation import simulate_delay
 from detectors.calibration import arl_curves
-from detectors.calibration.arl_curves import Law
+from detectors.calibration.arl_curves import ArlCurve
 from detectors.runtime.chain import Chain, link
 from detectors.runtime.stage import MAX_DIMENSION, SIGNS, Row, Stage
 from detectors.runtime.support import Support
@@ -39,6 +39,15 @@ class Detector(ABC):
     min_change: float | str = 0.0
     dimension: int = 1
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        """`law` is the earlier name of `arl_curve`, so overriding either overrides both."""
+        super().__init_subclass__(**options)
+        names = {"arl_curve", "law"}
+        nearest = next(vars(base) for base in cls.__mro__ if names & vars(base).keys())
+        for missing in names - nearest.keys():
+            (present,) = names - {missing}
+            setattr(cls, missing, nearest[present])
+
     def __post_init__(self) -> None:
         check_choice("side", self.side, SIGNS)
         check_whole("dimension", self.dimension, 1, MAX_DIMENSION)
@@ -55,9 +64,11 @@ class Detector(ABC):
     def stages(self, threshold: float) -> Sequence[Stage]:
         """The chain that turns an observation into this detector's statistic."""
 
-    def law(self) -> Law:
+    def arl_curve(self) -> ArlCurve:
         """How the ARL grows with the threshold. By default it is simulated, on `sample`."""
         return arl_curves.simulated(self)
+
+    law = arl_curve
 
     def sample(self, rng: np.random.Generator, count: int, shift: float = 0.0) -> Row:
         """Observations of the kind that the ARL is promised on, `shift` sd from the baseline."""
@@ -90,10 +101,10 @@ class Detector(ABC):
         The same parameters give the very same number, in any process.
         """
         check_number("arl", arl, MIN_ARL, MAX_ARL)
-        return self.law().threshold(arl)
+        return self.arl_curve().threshold(arl)
 
     def arl(self, threshold: float) -> float:
-        return math.exp(min(self.law().log_arl(threshold), 700))
+        return math.exp(min(self.arl_curve().log_arl(threshold), 700))
 
     @property
     def support(self) -> Support:

@@ -1,25 +1,16 @@
-"""What CUSUM and Shiryaev-Roberts share: a chart for each shift that they are tuned to."""
+"""What CUSUM and Shiryaev-Roberts share: a chart for each shift that they watch for."""
 
 import math
 from dataclasses import dataclass
 
-from detectors.baselines.families import (
-    AFTER_FAMILY,
-    FAMILY,
-    MAX_SHIFT,
-    SHAPE,
-    log_ratio,
-    null_mean_of,
-    shifted,
-)
+from detectors.baselines.families import FIRST_SETTING, MAX_SHIFT
 from detectors.bases.parametric import Parametric
 from detectors.calibration import arl_curves
-from detectors.calibration.arl_curves import Law
-from detectors.runtime.compiler import kernel
-from detectors.runtime.stage import SIGNS, Observation, Row
+from detectors.calibration.arl_curves import ArlCurve
+from detectors.runtime.stage import SIGNS
 from detectors.settings.parameters import check_number, check_numbers
 
-HEAD_START, SHIFTS = AFTER_FAMILY, AFTER_FAMILY + 1
+HEAD_START, SHIFTS = FIRST_SETTING, FIRST_SETTING + 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,13 +51,5 @@ class KnownShift(Parametric):
     def memory(self) -> int:
         return math.ceil(4 / min(self.sizes) ** 2)
 
-    def law_for_any_mean(self) -> Law:
+    def arl_curve_for_any_mean(self) -> ArlCurve:
         return arl_curves.bound(charts=len(self.shifts))
-
-
-@kernel
-def increment(params: Row, chart: int, observation: Observation) -> float:
-    family, shape = params[FAMILY], params[SHAPE]
-    null_mean = null_mean_of(family, observation)
-    mean = shifted(family, shape, null_mean, params[SHIFTS + chart])
-    return log_ratio(family, shape, observation.score, mean, null_mean)

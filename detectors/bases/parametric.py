@@ -12,7 +12,7 @@ from detectors.baselines.preparation import Period
 from detectors.baselines.robust import limiter
 from detectors.bases.detector import Detector
 from detectors.calibration import arl_curves
-from detectors.calibration.arl_curves import Law
+from detectors.calibration.arl_curves import ArlCurve
 from detectors.calibration.importance import draw_many
 from detectors.runtime.stage import SIGNS, Row, Stage
 from detectors.runtime.support import Support
@@ -134,12 +134,12 @@ class Parametric(Detector):
             unit = {"mean": 0.0, "sd": 1.0}
         return replace(self, min_change=0.0, warmup=200, robust=False, period=None, **unit)
 
-    def law(self) -> Law:
+    def arl_curve(self) -> ArlCurve:
         if self.discrete and self.learns:
-            return self.law_for_any_mean()
+            return self.arl_curve_for_any_mean()
         return arl_curves.importance_sampled(self.standard())
 
-    def law_for_any_mean(self) -> Law:
+    def arl_curve_for_any_mean(self) -> ArlCurve:
         """For counts and flags, whose run lengths depend on a mean that a key is yet to learn."""
         return arl_curves.bound(charts=len(SIGNS[self.side]))
 

@@ -4,6 +4,7 @@ import hashlib
 import math
 import os
 import sys
+from bisect import bisect_left
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -31,7 +32,7 @@ class CacheableModel(Cacheable, importance.Modelled, Protocol): ...
 
 
 @dataclass(frozen=True)
-class Law:
+class ArlCurve:
     """`log_arl` takes a threshold and does not fall as it rises. `method` says how it is known."""
 
     method: str
@@ -42,23 +43,24 @@ class Law:
         low, high, target = 0, STEPS_A_UNIT, math.log(arl)
         while self.log_arl(high / STEPS_A_UNIT) < target and high < 2**60:
             low, high = high, 2 * high
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (
-                (middle, high) if self.log_arl(middle / STEPS_A_UNIT) < target else (low, middle)
-            )
-        return high / STEPS_A_UNIT
+        steps = range(low + 1, high)
+        short = bisect_left(steps, target, key=lambda step: self.log_arl(step / STEPS_A_UNIT))
+        return (steps.start + short) / STEPS_A_UNIT
 
-    def scaled(self, factor: float, method: str | None = None) -> "Law":
-        return Law(method or self.method, lambda b: self.log_arl(b) + math.log(factor))
+    def scaled(self, factor: float, method: str | None = None) -> "ArlCurve":
+        return ArlCurve(method or self.method, lambda b: self.log_arl(b) + math.log(factor))
 
 
-def bound(charts: float = 1) -> Law:
+Law = ArlCurve
+"""Its earlier name, which is public too."""
+
+
+def bound(charts: float = 1) -> ArlCurve:
     """What any likelihood-ratio martingale guarantees: ARL >= e^b, shared among its charts."""
-    return Law("e^b bound", lambda threshold: threshold - math.log(charts))
+    return ArlCurve("e^b bound", lambda threshold: threshold - math.log(charts))
 
 
-def simulated(detector: Cacheable, paths: int = 800) -> Law:
+def simulated(detector: Cacheable, paths: int = 800) -> ArlCurve:
     """Direct simulation as far as it reaches, then a straight line."""
 
     def curve() -> Row:
@@ -68,7 +70,7 @@ def simulated(detector: Cacheable, paths: int = 800) -> Law:
     return _tabulated("simulation", _remembered(detector, f"direct {paths}", curve))
 
 
-def importance_sampled(detector: CacheableModel) -> Law:
+def importance_sampled(detector: CacheableModel) -> ArlCurve:
     def curve() -> Row:
         direct, _ = simulation.first_passages(detector, paths=800)
         sampled = importance.log_arls(detector)
@@ -79,7 +81,7 @@ def importance_sampled(detector: CacheableModel) -> Law:
     return _tabulated("importance sampling", log_arls)
 
 
-def _tabulated(method: str, log_arls: Row) -> Law:
+def _tabulated(method: str, log_arls: Row) -> ArlCurve:
     """From a value for each of THRESHOLDS, NaN past the last that is known."""
     unknown_from = int(np.append(np.isnan(log_arls), True).argmax())
     known = np.fmax.accumulate(log_arls[: max(2, unknown_from)])
@@ -93,7 +95,7 @@ def _tabulated(method: str, log_arls: Row) -> Law:
             return float(known[last] + slope * (threshold - THRESHOLDS[last]))
         return float(known[at]) if at >= 0 else 0.0
 
-    return Law(method, log_arl)
+    return ArlCurve(method, log_arl)
 
 
 _in_memory: dict[str, Row] = {}
@@ -111,11 +113,11 @@ def _remembered(detector: Cacheable, label: str, simulate: Callable[[], Row]) ->
     name = hashlib.sha256(key.encode()).hexdigest()[:24]
     if name not in _in_memory and (folder := cache_folder()):
         with suppress(OSError, ValueError, EOFError):
-            _in_memory[name] = np.load(folder / f"law-{name}.npy")
+            _in_memory[name] = np.load(folder / f"arl-curve-{name}.npy")
     if name not in _in_memory:
         _in_memory[name] = simulate()
         if folder := cache_folder():
             with suppress(OSError):
-                np.save(unfinished := folder / f"law-{os.getpid()}.npy", _in_memory[name])
-                unfinished.replace(folder / f"law-{name}.npy")
+                np.save(unfinished := folder / f"arl-curve-{os.getpid()}.npy", _in_memory[name])
+                unfinished.replace(folder / f"arl-curve-{name}.npy")
     return _in_memory[name]

@@ -95,14 +95,15 @@ def _as_far_as(family: int, shape: float, null_mean: float, sign: float, size: f
     """The mean that differs from the null as much as a Gaussian shift of this size does."""
     if family == GAUSSIAN:
         return sign * size
-    near, far = null_mean, 1e-3 * null_mean
+    from scipy.optimize import brentq
+
+    def excess(mean: float) -> float:
+        return divergence(family, shape, mean, null_mean) - size**2 / 2
+
+    far = 1e-3 * null_mean
     if sign > 0:
         far = 1 - 1e-3 * (1 - null_mean) if family == BERNOULLI else 1e4 * (null_mean + 1)
-    for _ in range(60):
-        middle = (near + far) / 2
-        too_near = divergence(family, shape, middle, null_mean) < size**2 / 2
-        near, far = (middle, far) if too_near else (near, middle)
-    return near
+    return far if excess(far) <= 0 else float(brentq(excess, null_mean, far, xtol=1e-300))
 
 
 @kernel

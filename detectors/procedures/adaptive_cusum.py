@@ -5,21 +5,23 @@ from dataclasses import dataclass
 from typing import Literal
 
 from detectors.baselines.families import (
-    AFTER_FAMILY,
-    FAMILY,
-    SHAPE,
-    allowed_means,
-    log_ratio,
-    null_mean_of,
-    shifted,
+    FIRST_SETTING,
 )
 from detectors.bases.parametric import Parametric
 from detectors.runtime.compiler import kernel
+from detectors.runtime.pointers import nth, rest
 from detectors.runtime.stage import DOWN, SIGN, SIGNS, UP, Change, Observation, Row, Stage
 from detectors.settings.parameters import check_choice, check_number, check_whole
 from detectors.statistics import mirror_descent, page
+from detectors.statistics.likelihood import (
+    allowed,
+    log_ratio,
+    null_of,
+    project,
+    shifted,
+)
 
-ALPHA, FLOOR, FIRST_SIGN = range(AFTER_FAMILY, AFTER_FAMILY + 3)
+ALPHA, FLOOR, FIRST_SIGN = range(FIRST_SETTING, FIRST_SETTING + 3)
 OFFSET, DIRECTION, WIDTH = range(page.SIZE, page.SIZE + 3)
 # A chart that follows small shifts seldom touches zero, so two plain ones help to date a change.
 DATING_SIZE = 2 * page.SIZE
@@ -69,27 +71,29 @@ class AdaptiveCusum(Parametric):
 
 @kernel
 def step(params: Row, state: Row, observation: Observation) -> float:
-    family, shape, x = params[FAMILY], params[SHAPE], observation.score
-    null_mean, largest = null_mean_of(family, observation), 0.0
+    """CUSUM for the estimated mean, which then moves by alpha of its error."""
+    null, x, largest = null_of(params, observation), observation.score, 0.0
     for i in range(len(params) - FIRST_SIGN):
-        own = state[DATING_SIZE + WIDTH * i :]
-        low, high = allowed_means(family, shape, null_mean, params[FIRST_SIGN + i], params[FLOOR])
-        mean = min(max(null_mean + own[OFFSET], low), high)
-        increment = log_ratio(family, shape, x, mean, null_mean)
-        largest = max(largest, page.advance(own, increment, observation))
-        own[DIRECTION] = mean - null_mean
-        own[OFFSET] = own[DIRECTION] + params[ALPHA] * (x - mean)
+        chart, sign = nth(rest(state, DATING_SIZE), i, WIDTH), params[FIRST_SIGN + i]
+        mean = project(null.mean + chart[OFFSET], allowed(null, sign, params[FLOOR]))
+        largest = max(largest, page.step(chart, log_ratio(null, x, mean), observation))
+        chart[DIRECTION] = mean - null.mean
+        chart[OFFSET] = chart[DIRECTION] + params[ALPHA] * (x - mean)
     for sign in (UP, DOWN):
-        increment = log_ratio(family, shape, x, shifted(family, shape, null_mean, sign), null_mean)
-        page.advance(state[page.SIZE * (sign < 0) :], increment, observation)
+        page.step(_dating_chart(state, sign), log_ratio(null, x, shifted(null, sign)), observation)
     return largest
 
 
 @kernel
 def conclude(params: Row, state: Row, observation: Observation, change: Change) -> None:
-    charts = state[DATING_SIZE:]
-    leader = charts[WIDTH * page.leader(charts, WIDTH, page.STATISTIC) :]
-    plain = state[page.SIZE * (leader[DIRECTION] <= 0) :]
-    surer = plain if plain[page.STATISTIC] > leader[page.STATISTIC] / 2 else leader
+    charts = rest(state, DATING_SIZE)
+    leader = nth(charts, page.leader(charts, WIDTH), WIDTH)
+    plain = _dating_chart(state, leader[DIRECTION])
+    surer = plain if page.statistic(plain) > page.statistic(leader) / 2 else leader
     page.describe(surer, leader[DIRECTION], change)
     state[:] = 0
+
+
+@kernel
+def _dating_chart(state: Row, direction: float) -> Row:
+    return page.chart(state, int(direction <= 0))

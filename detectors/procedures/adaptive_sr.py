@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from detectors.bases.parametric import Parametric
 from detectors.calibration import arl_curves
-from detectors.calibration.arl_curves import Law
+from detectors.calibration.arl_curves import ArlCurve
 from detectors.runtime.stage import Stage
 from detectors.settings.parameters import check_whole
 from detectors.statistics import mirror_descent
@@ -34,7 +34,7 @@ class AdaptiveSr(Parametric):
             mirror_descent.stage(self.model, self.side, self.window, sums=True),
         ]
 
-    def law_for_any_mean(self) -> Law:
+    def arl_curve_for_any_mean(self) -> ArlCurve:
         return arl_curves.bound()
 
     @property

@@ -5,13 +5,17 @@ from dataclasses import dataclass
 
 from detectors.analysis.recursions import cusum_run_length
 from detectors.analysis.renewal import cusum_arl
-from detectors.bases.known_shift import HEAD_START, SHIFTS, KnownShift, increment
-from detectors.calibration.arl_curves import Law
+from detectors.bases.known_shift import HEAD_START, SHIFTS, KnownShift
+from detectors.calibration.arl_curves import ArlCurve
 from detectors.runtime.compiler import kernel
-from detectors.runtime.pointers import part
 from detectors.runtime.stage import Change, Observation, Row, Stage
 from detectors.settings.parameters import ParameterError, check_number
 from detectors.statistics import page
+from detectors.statistics.likelihood import (
+    log_ratio,
+    null_of,
+    shifted,
+)
 
 # From here on the renewal formula is exact to the precision that thresholds have.
 RENEWAL_FROM = 16.0
@@ -40,10 +44,10 @@ class Cusum(KnownShift):
             raise ParameterError(f"head_start must be below the threshold, {threshold:g}.")
         return [*self.scoring(), Stage(step, conclude, self.params, page.SIZE * len(self.shifts))]
 
-    def law(self) -> Law:
+    def arl_curve(self) -> ArlCurve:
         if not self.is_plain:
-            return super().law()
-        return Law("integral equation", lambda b: math.log(max(self._run_length(b, 0.0), 1)))
+            return super().arl_curve()
+        return ArlCurve("integral equation", lambda b: math.log(max(self._run_length(b, 0.0), 1)))
 
     def delay(self, threshold: float) -> float:
         if not self.is_plain or threshold > 50:
@@ -66,18 +70,18 @@ class Cusum(KnownShift):
 
 
 @kernel
-def step(params: Row, state: Row, observation: Observation) -> float:
-    largest = 0.0
+def step(params: Row, charts: Row, observation: Observation) -> float:
+    """S = max(0, S + log(f1(x) / f0(x))) for each shift, and the largest S is the statistic."""
+    null, x, largest = null_of(params, observation), observation.score, 0.0
     for i in range(len(params) - SHIFTS):
-        own = part(state, page.SIZE * i, page.SIZE)
-        if own[page.RUN_LENGTH] == 0:
-            own[page.STATISTIC] = params[HEAD_START]
-        largest = max(largest, page.advance(own, increment(params, i, observation), observation))
+        chart, mean = page.chart(charts, i), shifted(null, params[SHIFTS + i])
+        page.give_head_start(chart, params[HEAD_START])
+        largest = max(largest, page.step(chart, log_ratio(null, x, mean), observation))
     return largest
 
 
 @kernel
-def conclude(params: Row, state: Row, observation: Observation, change: Change) -> None:
-    leader = page.leader(state, page.SIZE, page.STATISTIC)
-    page.describe(state[page.SIZE * leader :], params[SHIFTS + leader], change)
-    state[:] = 0
+def conclude(params: Row, charts: Row, observation: Observation, change: Change) -> None:
+    leader = page.leader(charts)
+    page.describe(page.chart(charts, leader), params[SHIFTS + leader], change)
+    charts[:] = 0

@@ -7,9 +7,9 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from detectors.baselines.families import (
-    AFTER_FAMILY,
     BERNOULLI,
     FAMILY,
+    FIRST_SETTING,
     GAUSSIAN,
     MAX_SHIFT,
     shifted,
@@ -17,15 +17,16 @@ from detectors.baselines.families import (
 from detectors.bases.detector import DEFAULT_ARL, MAX_ARL, MIN_ARL
 from detectors.bases.parametric import Parametric
 from detectors.calibration import arl_curves
-from detectors.calibration.arl_curves import Law
+from detectors.calibration.arl_curves import ArlCurve
 from detectors.runtime.compiler import kernel
+from detectors.runtime.pointers import nth, part, rest
 from detectors.runtime.stage import SIGNS, Change, Observation, Row, Stage
 from detectors.runtime.support import Support
 from detectors.settings.parameters import ParameterError, check_choice, check_number, check_numbers
 from detectors.statistics import page
 from detectors.statistics.bet_grid import grid
 
-IS_BOUNDED, IS_SR, BETS = range(AFTER_FAMILY, AFTER_FAMILY + 3)
+IS_BOUNDED, IS_SR, BETS = range(FIRST_SETTING, FIRST_SETTING + 3)
 SIGN, BET, WEIGHT, DATES, BET_WIDTH = range(5)
 DATING_CHARTS = 4
 LARGEST_WEALTH = 1e150
@@ -78,7 +79,7 @@ class EDetector(Parametric):
             Support("a number from 0 to 1", 0, 1) if self.family == "bounded" else super().support
         )
 
-    def law(self) -> Law:
+    def arl_curve(self) -> ArlCurve:
         return arl_curves.bound()
 
     def stages(self, threshold: float) -> list[Stage]:
@@ -101,18 +102,26 @@ class EDetector(Parametric):
 
 @kernel
 def step(params: Row, state: Row, observation: Observation) -> float:
-    count, mixture = (len(params) - BETS) // BET_WIDTH, 0.0
-    dating = count
-    for i in range(count):
-        bet = params[BETS + BET_WIDTH * i :]
+    """For each bet M = (M + 1) * payoff, or max(M, 1) * payoff. The statistic mixes the Ms."""
+    bets, wealths, charts = _parts(params, state)
+    mixture, dated = 0.0, 0
+    for i in range(len(wealths)):
+        bet = nth(bets, i, BET_WIDTH)
         payoff = _payoff(params, bet[SIGN], bet[BET], observation)
-        stake = state[i] + 1 if params[IS_SR] else max(state[i], 1.0)
-        state[i] = min(stake * payoff, LARGEST_WEALTH)
-        mixture += bet[WEIGHT] * state[i]
+        stake = wealths[i] + 1 if params[IS_SR] else max(wealths[i], 1.0)
+        wealths[i] = min(stake * payoff, LARGEST_WEALTH)
+        mixture += bet[WEIGHT] * wealths[i]
         if bet[DATES]:
-            page.advance(state[dating:], math.log(max(payoff, 1e-300)), observation)
-            dating += page.SIZE
+            page.step(page.chart(charts, dated), math.log(max(payoff, 1e-300)), observation)
+            dated += 1
     return math.log(max(mixture, 1e-300))
+
+
+@kernel
+def _parts(params: Row, state: Row) -> tuple[Row, Row, Row]:
+    """The bets, the wealth of each, and the charts of those that date a change."""
+    count = (len(params) - BETS) // BET_WIDTH
+    return rest(params, BETS), part(state, 0, count), rest(state, count)
 
 
 @kernel
@@ -131,13 +140,11 @@ def _payoff(params: Row, sign: float, bet: float, observation: Observation) -> f
 
 @kernel
 def conclude(params: Row, state: Row, observation: Observation, change: Change) -> None:
-    count = (len(params) - BETS) // BET_WIDTH
-    dating, best = count, -1.0
-    for i in range(count):
-        bet = params[BETS + BET_WIDTH * i :]
-        if bet[DATES]:
-            if state[dating + page.STATISTIC] > best:
-                best = state[dating + page.STATISTIC]
-                page.describe(state[dating:], bet[SIGN], change)
-            dating += page.SIZE
+    bets, wealths, charts = _parts(params, state)
+    leader, dated = page.leader(charts), 0
+    for i in range(len(wealths)):
+        bet = nth(bets, i, BET_WIDTH)
+        if bet[DATES] and dated == leader:
+            page.describe(page.chart(charts, leader), bet[SIGN], change)
+        dated += int(bet[DATES])
     state[:] = 0

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from detectors.analysis.scans import glr_arl
 from detectors.baselines import standardising
 from detectors.baselines.families import (
-    AFTER_FAMILY,
     FAMILY,
+    FIRST_SETTING,
     GAUSSIAN,
     SHAPE,
     null_mean_of,
@@ -15,7 +15,7 @@ from detectors.baselines.families import (
 )
 from detectors.baselines.standardising import COUNT, MEAN, SQUARES
 from detectors.bases.parametric import Parametric
-from detectors.calibration.arl_curves import Law
+from detectors.calibration.arl_curves import ArlCurve
 from detectors.runtime.compiler import kernel
 from detectors.runtime.pointers import part
 from detectors.runtime.stage import (
@@ -31,13 +31,13 @@ from detectors.runtime.stage import (
 from detectors.settings.parameters import check_whole
 from detectors.statistics import hull
 
-KNOWN_SD, WARMUP, HULL_SIZE, FIRST_SIGN = range(AFTER_FAMILY, AFTER_FAMILY + 4)
+KNOWN_SD, WARMUP, HULL_SIZE, FIRST_SIGN = range(FIRST_SETTING, FIRST_SETTING + 4)
 ORIGIN, FIRST_HULL = SQUARES + 1, SQUARES + 2
 
 
 @dataclass(frozen=True, kw_only=True)
 class Glr(Parametric):
-    """Detects a shift of any size nearly as quickly as a CUSUM tuned to it.
+    """Detects a shift of any size nearly as quickly as a CUSUM that is told the size.
 
     Each side keeps at most `candidates` change points. Noise needs about log(n) of them; a trend
     needs more, and then the statistic can only fall short. With no baseline given, the level
@@ -66,19 +66,28 @@ class Glr(Parametric):
             return [*self.lead(), Stage(step_fitted, conclude_fitted, params, size)]
         return [*self.scoring(), Stage(step_known, conclude_known, params, size)]
 
-    def law(self) -> Law:
-        return gaussian_law(len(SIGNS[self.side])) if self.family == "gaussian" else super().law()
+    def arl_curve(self) -> ArlCurve:
+        return (
+            gaussian_arl_curve(len(SIGNS[self.side]))
+            if self.family == "gaussian"
+            else super().arl_curve()
+        )
 
-    def law_for_any_mean(self) -> Law:
-        return gaussian_law(len(SIGNS[self.side])).scaled(0.5, "Gaussian formula, with a margin")
+    def arl_curve_for_any_mean(self) -> ArlCurve:
+        return gaussian_arl_curve(len(SIGNS[self.side])).scaled(
+            0.5, "Gaussian formula, with a margin"
+        )
 
 
-def gaussian_law(sides: int) -> Law:
+def gaussian_arl_curve(sides: int) -> ArlCurve:
     def log_arl(threshold: float) -> float:
         # Below 1 the formula turns back up.
         return math.log(glr_arl(min(max(threshold, 1), 600), sides=sides, corrected=True))
 
-    return Law("Siegmund-Venkatraman formula", log_arl)
+    return ArlCurve("Siegmund-Venkatraman formula", log_arl)
+
+
+gaussian_law = gaussian_arl_curve
 
 
 @kernel

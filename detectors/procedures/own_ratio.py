@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from detectors.bases.detector import Detector
 from detectors.calibration import arl_curves
-from detectors.calibration.arl_curves import Law
+from detectors.calibration.arl_curves import ArlCurve
 from detectors.runtime.compiler import kernel
 from detectors.runtime.stage import LARGEST, Change, Observation, Row, Stage, Step, carry_on, clip
 from detectors.settings.parameters import ParameterError
@@ -29,13 +29,13 @@ class OwnRatio(Detector):
         ratio, params = self.log_ratio()
         return [Stage(ratio, carry_on, params), Stage(step, conclude, size=page.SIZE)]
 
-    def law(self) -> Law:
+    def arl_curve(self) -> ArlCurve:
         return arl_curves.bound()
 
 
 @kernel
 def step(params: Row, state: Row, observation: Observation) -> float:
-    return page.advance(state, clip(observation.score, LARGEST), observation)
+    return page.step(state, clip(observation.score, LARGEST), observation)
 
 
 @kernel

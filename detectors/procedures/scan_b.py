@@ -11,7 +11,7 @@ import numpy as np
 from detectors.analysis.simulation import simulate_delay
 from detectors.bases.detector import Detector
 from detectors.calibration import arl_curves
-from detectors.calibration.arl_curves import Law
+from detectors.calibration.arl_curves import ArlCurve
 from detectors.runtime.compiler import kernel
 from detectors.runtime.pointers import part
 from detectors.runtime.stage import SIGN, WARMING_UP, Change, Observation, Row, Stage
@@ -20,10 +20,8 @@ from detectors.statistics import reference_pool, ring
 from detectors.statistics.reference_pool import (
     COUNT,
     FIRST_POINT,
-    MEANS,
     MOMENT,
     SCALES,
-    SDS,
     row,
     similarity,
 )
@@ -90,13 +88,13 @@ class ScanB(Detector):
             params = np.append(params, reference_pool.fitted(self._points))
         return [Stage(step, conclude, params, size)]
 
-    def law(self) -> Law:
+    def arl_curve(self) -> ArlCurve:
         twin = replace(self, side="both", min_change=0.0)
         if self._points is None:
             twin = replace(twin, dimension=min(self.dimension, MOST_COMPONENTS_SIMULATED))
         cost = self.window * self.blocks * (6 + twin.dimension) / 700
-        law = arl_curves.simulated(twin, paths=min(max(round(800 / cost), 48), 800))
-        return law if self.side == "both" else law.scaled(2)
+        curve = arl_curves.simulated(twin, paths=min(max(round(800 / cost), 48), 800))
+        return curve if self.side == "both" else curve.scaled(2)
 
     def delay(self, threshold: float) -> float:
         return simulate_delay(self, threshold, self.design_shift, 400, after=self.settling).mean
@@ -112,44 +110,46 @@ class ScanB(Detector):
 
 @kernel
 def step(params: Row, state: Row, observation: Observation) -> float:
+    """The mean discrepancy of the window's pairs, over its standard deviation with no change."""
     window, blocks, dimension = int(params[WINDOW]), int(params[BLOCKS]), int(observation.dimension)
     pool = _pool(params, state)
     if pool[COUNT] < params[WARMUP]:
-        _collect(pool, params[WARMUP], observation)
+        reference_pool.collect(pool, params[WARMUP], observation)
         return WARMING_UP
-    for i in range(dimension):
-        observation.means[i] = row(pool, MEANS, dimension)[i]
-        observation.sds[i] = row(pool, SDS, dimension)[i]
+    reference_pool.show_baseline(pool, observation)
     ring.push(state, window, observation)
     held, slot = ring.extent(state, window)
-    slot, scales, total = ring.slot_before(slot, window), row(pool, SCALES, dimension), 0.0
-    x, own = (
-        part(ring.entry(state, slot, dimension), ring.SCORES, dimension),
-        _pairing(params, state, slot),
-    )
-    own[DISCREPANCY] = 0
-    for r in range(blocks):
-        own[PARTNERS + r] = FIRST_POINT + _draw(observation.seed, observation.n, r) % int(
-            pool[COUNT]
-        )
+    slot, total = ring.slot_before(slot, window), 0.0
+    x, newest = ring.scores(state, slot, dimension), _pairing(params, state, slot)
+    _draw_partners(newest, int(pool[COUNT]), observation)
     for _ in range(held - 1):
         slot = ring.slot_before(slot, window)
-        other, theirs = (
-            part(ring.entry(state, slot, dimension), ring.SCORES, dimension),
-            _pairing(params, state, slot),
-        )
-        crossed = 0.0
-        for r in range(blocks):
-            y = row(pool, int(own[PARTNERS + r]), dimension)
-            other_y = row(pool, int(theirs[PARTNERS + r]), dimension)
-            crossed += similarity(y, other_y, scales) - similarity(x, other_y, scales)
-            crossed -= similarity(other, y, scales)
-        theirs[DISCREPANCY] += similarity(x, other, scales) + crossed / blocks
-        total += theirs[DISCREPANCY]
+        other_x, other = ring.scores(state, slot, dimension), _pairing(params, state, slot)
+        other[DISCREPANCY] += _discrepancy(pool, x, newest, other_x, other)
+        total += other[DISCREPANCY]
     if held < window:
         return WARMING_UP
     pairs = window * (window - 1) / 2
     return total / pairs / math.sqrt((blocks + 3) * pool[MOMENT] / (blocks * pairs))
+
+
+@kernel
+def _discrepancy(pool: Row, x: Row, pairing: Row, other_x: Row, other_pairing: Row) -> float:
+    """k(x, x') + k(y, y') - k(x, y') - k(x', y), averaged over their partners y and y'."""
+    scales, blocks, crossed = row(pool, SCALES, len(x)), len(pairing) - PARTNERS, 0.0
+    for r in range(blocks):
+        y = row(pool, int(pairing[PARTNERS + r]), len(x))
+        other_y = row(pool, int(other_pairing[PARTNERS + r]), len(x))
+        crossed += similarity(y, other_y, scales) - similarity(x, other_y, scales)
+        crossed -= similarity(other_x, y, scales)
+    return similarity(x, other_x, scales) + crossed / blocks
+
+
+@kernel
+def _draw_partners(pairing: Row, points: int, observation: Observation) -> None:
+    pairing[DISCREPANCY] = 0
+    for r in range(len(pairing) - PARTNERS):
+        pairing[PARTNERS + r] = FIRST_POINT + _draw(observation.seed, observation.n, r) % points
 
 
 @kernel
@@ -167,16 +167,6 @@ def conclude(params: Row, state: Row, observation: Observation, change: Change) 
         change.direction = math.copysign(1.0, change.after - change.before)
         change.muted = change.direction * params[SIDE] < 0
     state[:] = 0
-
-
-@kernel
-def _collect(pool: Row, warmup: float, observation: Observation) -> None:
-    dimension = int(observation.dimension)
-    for i in range(dimension):
-        row(pool, FIRST_POINT + int(pool[COUNT]), dimension)[i] = observation.scores[i]
-    pool[COUNT] += 1
-    if pool[COUNT] == warmup:
-        reference_pool.fit(pool, dimension)
 
 
 @kernel

@@ -6,19 +6,14 @@ from typing import Literal
 
 from detectors.analysis.overshoot import normal_tail
 from detectors.baselines.families import (
-    AFTER_FAMILY,
-    FAMILY,
-    SHAPE,
-    divergence,
-    null_mean_of,
-    sd_at,
+    FIRST_SETTING,
 )
 from detectors.bases.parametric import Parametric
 from detectors.calibration import arl_curves
-from detectors.calibration.arl_curves import Law
+from detectors.calibration.arl_curves import ArlCurve
 from detectors.runtime.compiler import kernel
+from detectors.runtime.pointers import rest
 from detectors.runtime.stage import (
-    LARGEST,
     SIGN,
     SIGNS,
     WARMING_UP,
@@ -26,12 +21,16 @@ from detectors.runtime.stage import (
     Observation,
     Row,
     Stage,
-    clip,
 )
 from detectors.settings.parameters import ParameterError, check_choice, check_whole
 from detectors.statistics import ring
+from detectors.statistics.likelihood import (
+    distance,
+    divergence,
+    null_of,
+)
 
-WINDOW, STRIDE, SIDE, IS_GLR = range(AFTER_FAMILY, AFTER_FAMILY + 4)
+WINDOW, STRIDE, SIDE, IS_GLR = range(FIRST_SETTING, FIRST_SETTING + 4)
 LAST_STATISTIC, LAST_DIRECTION, RING = range(3)
 
 
@@ -64,17 +63,17 @@ class Shewhart(Parametric):
         params = (*self.model, self.window, self.stride, SIGN[self.side], self.statistic == "glr")
         return [*self.scoring(), Stage(step, conclude, params, RING + ring.size(self.window))]
 
-    def law(self) -> Law:
+    def arl_curve(self) -> ArlCurve:
         if self.family != "gaussian" or self.stride < self.window:
-            return super().law()
+            return super().arl_curve()
 
         def log_arl(threshold: float) -> float:
             chance = len(SIGNS[self.side]) * normal_tail(math.sqrt(2 * threshold))
             return math.log(self.window + self.stride * (1 / max(chance, 1e-290) - 1))
 
-        return Law("exact formula", log_arl)
+        return ArlCurve("exact formula", log_arl)
 
-    def law_for_any_mean(self) -> Law:
+    def arl_curve_for_any_mean(self) -> ArlCurve:
         if self.statistic != "glr":
             raise ParameterError(
                 f'no threshold of statistic = "{self.statistic}" suits every mean that a key may '
@@ -92,26 +91,23 @@ class Shewhart(Parametric):
 
 @kernel
 def step(params: Row, state: Row, observation: Observation) -> float:
-    """Between tests the statistic stays as it was."""
-    family, shape, window = params[FAMILY], params[SHAPE], int(params[WINDOW])
-    ring.push(state[RING:], window, observation)
-    since_full = int(state[RING + ring.SEEN]) - window
+    """The window's length times its mean's divergence. Between tests it stays as it was."""
+    recent, window = rest(state, RING), int(params[WINDOW])
+    ring.push(recent, window, observation)
+    since_full = ring.seen(recent) - window
     if since_full < 0:
         return WARMING_UP
     if since_full % int(params[STRIDE]) == 0:
-        mean, null_mean = ring.mean_score(state[RING:], window), null_mean_of(family, observation)
-        evidence = clip((mean - null_mean) / sd_at(family, shape, null_mean), LARGEST) ** 2 / 2
-        if params[IS_GLR]:
-            evidence = divergence(family, shape, mean, null_mean)
-        state[LAST_DIRECTION] = math.copysign(1.0, mean - null_mean)
-        state[LAST_STATISTIC] = window * evidence * (state[LAST_DIRECTION] * params[SIDE] >= 0)
+        null, mean = null_of(params, observation), ring.mean_score(recent, window)
+        evidence = divergence(null, mean) if params[IS_GLR] else distance(null, mean) ** 2 / 2
+        state[LAST_DIRECTION] = direction = math.copysign(1.0, mean - null.mean)
+        state[LAST_STATISTIC] = window * evidence * (direction * params[SIDE] >= 0)
     return float(state[LAST_STATISTIC])
 
 
 @kernel
 def conclude(params: Row, state: Row, observation: Observation, change: Change) -> None:
-    family, window, change.direction = params[FAMILY], int(params[WINDOW]), state[LAST_DIRECTION]
-    null_mean, held = null_mean_of(family, observation), state[RING:]
-    length = ring.best_suffix(held, window, family, params[SHAPE], null_mean, change.direction)[1]
-    ring.describe(held, window, length, 1, change)
+    recent, window, change.direction = rest(state, RING), int(params[WINDOW]), state[LAST_DIRECTION]
+    length = ring.best_suffix(recent, window, null_of(params, observation), change.direction)[1]
+    ring.describe(recent, window, length, 1, change)
     state[:] = 0

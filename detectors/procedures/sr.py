@@ -5,12 +5,18 @@ from dataclasses import dataclass
 
 from detectors.analysis.recursions import sr_run_length
 from detectors.analysis.renewal import sr_arl
-from detectors.bases.known_shift import HEAD_START, SHIFTS, KnownShift, increment
+from detectors.bases.known_shift import HEAD_START, SHIFTS, KnownShift
 from detectors.calibration import arl_curves
-from detectors.calibration.arl_curves import Law
+from detectors.calibration.arl_curves import ArlCurve
 from detectors.runtime.compiler import kernel
+from detectors.runtime.pointers import nth
 from detectors.runtime.stage import Change, Observation, Row, Stage
 from detectors.statistics import page
+from detectors.statistics.likelihood import (
+    log_ratio,
+    null_of,
+    shifted,
+)
 
 LOG_R = page.SIZE
 WIDTH = page.SIZE + 1
@@ -35,12 +41,12 @@ class Sr(KnownShift):
     def stages(self, threshold: float) -> list[Stage]:
         return [*self.scoring(), Stage(step, conclude, self.params, WIDTH * len(self.shifts))]
 
-    def law(self) -> Law:
+    def arl_curve(self) -> ArlCurve:
         if not self.is_plain or self.side == "both":
-            return super().law()
-        return Law("integral equation", lambda b: math.log(max(self._arl(b), 1)))
+            return super().arl_curve()
+        return ArlCurve("integral equation", lambda b: math.log(max(self._arl(b), 1)))
 
-    def law_for_any_mean(self) -> Law:
+    def arl_curve_for_any_mean(self) -> ArlCurve:
         # Its bound has little slack, so leave some for the error of the learned mean.
         return arl_curves.bound(charts=1.5 * len(self.shifts))
 
@@ -56,22 +62,27 @@ class Sr(KnownShift):
 
 
 @kernel
-def step(params: Row, state: Row, observation: Observation) -> float:
-    """R = (1 + R) * ratio, in logarithms. A CUSUM beside each R dates the change."""
-    largest = -math.inf
+def step(params: Row, charts: Row, observation: Observation) -> float:
+    """R = (1 + R) * f1(x) / f0(x), in logarithms. A CUSUM beside each R dates the change."""
+    null, x, largest = null_of(params, observation), observation.score, -math.inf
     for i in range(len(params) - SHIFTS):
-        own, log_ratio = state[WIDTH * i :], increment(params, i, observation)
-        grown = max(own[LOG_R], 0.0) + math.log1p(math.exp(-abs(own[LOG_R])))
-        if own[page.RUN_LENGTH] == 0:
-            grown = math.log1p(params[HEAD_START])
-        own[LOG_R] = grown + log_ratio
-        page.advance(own, log_ratio, observation)
-        largest = max(largest, own[LOG_R])
+        chart = nth(charts, i, WIDTH)
+        evidence = log_ratio(null, x, shifted(null, params[SHIFTS + i]))
+        chart[LOG_R] = _log_one_plus_r(chart, params[HEAD_START]) + evidence
+        page.step(chart, evidence, observation)
+        largest = max(largest, chart[LOG_R])
     return largest
 
 
 @kernel
-def conclude(params: Row, state: Row, observation: Observation, change: Change) -> None:
-    leader = page.leader(state, WIDTH, LOG_R)
-    page.describe(state[WIDTH * leader :], params[SHIFTS + leader], change)
-    state[:] = 0
+def conclude(params: Row, charts: Row, observation: Observation, change: Change) -> None:
+    leader = page.leader(charts, WIDTH, LOG_R)
+    page.describe(nth(charts, leader, WIDTH), params[SHIFTS + leader], change)
+    charts[:] = 0
+
+
+@kernel
+def _log_one_plus_r(chart: Row, head_start: float) -> float:
+    if page.is_fresh(chart):
+        return math.log1p(head_start)
+    return float(max(chart[LOG_R], 0.0) + math.log1p(math.exp(-abs(chart[LOG_R]))))

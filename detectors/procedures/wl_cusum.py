@@ -5,30 +5,32 @@ from dataclasses import dataclass
 
 from detectors.analysis.bounds import best_window
 from detectors.baselines.families import (
-    AFTER_FAMILY,
-    FAMILY,
+    FIRST_SETTING,
     MAX_SHIFT,
-    SHAPE,
-    allowed_means,
-    log_ratio,
-    null_mean_of,
 )
 from detectors.bases.detector import DEFAULT_ARL
 from detectors.bases.parametric import Parametric
 from detectors.calibration import arl_curves
-from detectors.calibration.arl_curves import Law
+from detectors.calibration.arl_curves import ArlCurve
 from detectors.runtime.compiler import kernel
+from detectors.runtime.pointers import rest
 from detectors.runtime.stage import SIGN, WARMING_UP, Change, Observation, Row, Stage
 from detectors.settings.parameters import check_number, check_whole
 from detectors.statistics import page, ring
+from detectors.statistics.likelihood import (
+    allowed,
+    log_ratio,
+    null_of,
+    project,
+)
 
-WINDOW, SIDE = AFTER_FAMILY, AFTER_FAMILY + 1
+WINDOW, SIDE = FIRST_SETTING, FIRST_SETTING + 1
 DIRECTION, RING = page.SIZE, page.SIZE + 1
 
 
 @dataclass(frozen=True, kw_only=True)
 class WlCusum(Parametric):
-    """CUSUM tuned, at each step, to the mean of the `window` observations before.
+    """CUSUM that watches, at each step, for the mean of the `window` observations before.
 
     By default the window is the best one for `shift` at an ARL of a million. That varies little
     with the ARL, and holding it still lets stored state outlive a change of budget.
@@ -61,7 +63,7 @@ class WlCusum(Parametric):
         params = (*self.model, self.memory, SIGN[self.side])
         return [*self.scoring(), Stage(step, conclude, params, RING + ring.size(self.memory))]
 
-    def law_for_any_mean(self) -> Law:
+    def arl_curve_for_any_mean(self) -> ArlCurve:
         return arl_curves.bound()
 
     def plausible_shifts(self) -> tuple[float, float]:
@@ -70,15 +72,14 @@ class WlCusum(Parametric):
 
 @kernel
 def step(params: Row, state: Row, observation: Observation) -> float:
-    family, shape, window = params[FAMILY], params[SHAPE], int(params[WINDOW])
-    statistic, null_mean = WARMING_UP, null_mean_of(family, observation)
-    if state[RING + ring.SEEN] >= window:
-        low, high = allowed_means(family, shape, null_mean, params[SIDE], 0.0)
-        mean = min(max(ring.mean_score(state[RING:], window), low), high)
-        state[DIRECTION] = mean - null_mean
-        increment = log_ratio(family, shape, observation.score, mean, null_mean)
-        statistic = page.advance(state, increment, observation)
-    ring.push(state[RING:], window, observation)
+    """S = max(0, S + log(f1(x) / f0(x))), where f1 has the mean of the window before x."""
+    null, x, statistic = null_of(params, observation), observation.score, WARMING_UP
+    recent, window = rest(state, RING), int(params[WINDOW])
+    if ring.seen(recent) >= window:
+        mean = project(ring.mean_score(recent, window), allowed(null, params[SIDE], 0.0))
+        statistic = page.step(state, log_ratio(null, x, mean), observation)
+        state[DIRECTION] = mean - null.mean
+    ring.push(recent, window, observation)
     return statistic
 
 

@@ -8,18 +8,21 @@ import numpy as np
 
 from detectors.analysis.scans import vector_glr_log_arl
 from detectors.baselines import standardising, whitening
-from detectors.baselines.families import AFTER_FAMILY, FAMILY, SHAPE, null_mean_of
+from detectors.baselines.families import FIRST_SETTING
 from detectors.bases.detector import Detector
 from detectors.bases.parametric import Parametric
 from detectors.calibration import arl_curves
-from detectors.calibration.arl_curves import Law
-from detectors.procedures.glr import gaussian_law
+from detectors.calibration.arl_curves import ArlCurve
+from detectors.procedures.glr import gaussian_arl_curve
 from detectors.runtime.compiler import kernel
 from detectors.runtime.stage import SIGN, SIGNS, Change, Observation, Row, Stage
 from detectors.settings.parameters import ParameterError, check_whole
 from detectors.statistics import ring
+from detectors.statistics.likelihood import (
+    null_of,
+)
 
-WINDOW, SIDE = AFTER_FAMILY, AFTER_FAMILY + 1
+WINDOW, SIDE = FIRST_SETTING, FIRST_SETTING + 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,9 +91,9 @@ class WlGlr(Parametric):
             return super().standard()
         return replace(self, mean=0.0, sd=1.0, covariance=None, min_change=0.0, warmup=200)
 
-    def law(self) -> Law:
+    def arl_curve(self) -> ArlCurve:
         if self.dimension == 1:
-            return super().law()
+            return super().arl_curve()
         paths = min(max(400_000 // (self.window * self.dimension), 32), 800)
         simulated, anchor_arl = arl_curves.simulated(self.standard(), paths), 4.0 * paths
         anchor = simulated.threshold(anchor_arl)
@@ -103,10 +106,12 @@ class WlGlr(Parametric):
             )
             return math.log(anchor_arl) + there - here
 
-        return Law("simulation, extended by formula", log_arl)
+        return ArlCurve("simulation, extended by formula", log_arl)
 
-    def law_for_any_mean(self) -> Law:
-        return gaussian_law(len(SIGNS[self.side])).scaled(0.5, "Gaussian formula, with a margin")
+    def arl_curve_for_any_mean(self) -> ArlCurve:
+        return gaussian_arl_curve(len(SIGNS[self.side])).scaled(
+            0.5, "Gaussian formula, with a margin"
+        )
 
     def plausible_shifts(self) -> tuple[float, float]:
         return min(3 / math.sqrt(self.window), 2.0), 7.0
@@ -148,9 +153,8 @@ def conclude(params: Row, state: Row, observation: Observation, change: Change) 
 
 @kernel
 def _scan(params: Row, state: Row, observation: Observation) -> tuple[float, int, float]:
-    family, window = params[FAMILY], int(params[WINDOW])
-    null_mean = null_mean_of(family, observation)
-    return ring.best_suffix(state, window, family, params[SHAPE], null_mean, params[SIDE])
+    """The largest k * divergence(mean of the last k), for k up to the window."""
+    return ring.best_suffix(state, int(params[WINDOW]), null_of(params, observation), params[SIDE])
 
 
 @kernel
@@ -174,9 +178,9 @@ def _scan_vector(state: Row, window: int, observation: Observation) -> tuple[flo
     sums[:dimension] = 0
     for length in range(1, held + 1):
         slot, square = ring.slot_before(slot, window), 0.0
-        entry = ring.entry(state, slot, dimension)
+        scores = ring.scores(state, slot, dimension)
         for i in range(dimension):
-            sums[i] += entry[ring.SCORES + i]
+            sums[i] += scores[i]
             square += sums[i] ** 2
         if square / (2 * length) > best[0]:
             best = (square / (2 * length), length)

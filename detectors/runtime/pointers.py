@@ -11,6 +11,7 @@ import numba
 from numba import types
 from numba.extending import intrinsic
 
+from detectors.runtime.compiler import kernel
 from detectors.runtime.stage import CHANGE, OBSERVATION, Row
 
 _ROW = types.float64[::1]
@@ -72,3 +73,15 @@ borrow: Callable[[Any], Any] = intrinsic(_borrow)
 """A view that skips reference counting, which would cost more than CUSUM's whole step."""
 part: Callable[[Row, int, int], Row] = intrinsic(_part)
 """`borrow(row[start : start + size])`, with no clamping of the bounds."""
+
+
+@kernel
+def rest(row: Row, start: int) -> Row:
+    """`borrow(row[start:])`."""
+    return part(row, start, len(row) - start)
+
+
+@kernel
+def nth(row: Row, index: int, width: int) -> Row:
+    """One of the records of `width` slots that a row is made of."""
+    return part(row, index * width, width)

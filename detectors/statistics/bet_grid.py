@@ -52,6 +52,7 @@ def grid(family: str, mean: float, low: float, high: float, threshold: float) ->
 
 
 def _least(holds: Callable[..., bool], low: float, high: float) -> float:
+    """To the last bit, and on the side that holds: the boundary's condition has a jump."""
     for _ in range(80):
         middle = (low + high) / 2
         low, high = (low, middle) if holds(middle) else (middle, high)

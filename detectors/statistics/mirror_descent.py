@@ -3,20 +3,21 @@
 import math
 
 from detectors.baselines.families import (
-    AFTER_FAMILY,
-    FAMILY,
-    SHAPE,
-    allowed_means,
-    log_ratio,
-    null_mean_of,
+    FIRST_SETTING,
 )
 from detectors.runtime.compiler import kernel
-from detectors.runtime.pointers import part
+from detectors.runtime.pointers import nth, rest
 from detectors.runtime.stage import SIGN, Change, Observation, Row, Stage
 from detectors.statistics import page
+from detectors.statistics.likelihood import (
+    allowed,
+    log_ratio,
+    null_of,
+    project,
+)
 
 MAX_WINDOW = 1000
-SIDE, SUMS = AFTER_FAMILY, AFTER_FAMILY + 1
+SIDE, SUMS = FIRST_SETTING, FIRST_SETTING + 1
 SEEN, STARTS = range(2)
 # A start is laid out as a chart, with the mean that it has learned after that.
 LOG_RATIO, AGE, TOTAL, TIME = page.STATISTIC, page.RUN_LENGTH, page.RUN_TOTAL, page.START_TIME
@@ -29,34 +30,41 @@ def stage(model: tuple[int, float], side: str, window: int, *, sums: bool) -> St
 
 @kernel
 def step(params: Row, state: Row, observation: Observation) -> float:
-    family, shape, x = params[FAMILY], params[SHAPE], observation.score
-    null_mean, window = null_mean_of(family, observation), len(state) // WIDTH
-    low, high = allowed_means(family, shape, null_mean, params[SIDE], 0.0)
-    newborn = part(state, STARTS + WIDTH * (int(state[SEEN]) % window), WIDTH)
-    newborn[:] = 0
-    newborn[ESTIMATE], newborn[TIME] = null_mean, observation.time
-    state[SEEN] += 1
-    held, largest = min(int(state[SEEN]), window), 0.0
+    """The largest of the starts' ratios, or their sum, in logarithms."""
+    null, x, starts = null_of(params, observation), observation.score, rest(state, STARTS)
+    means, largest = allowed(null, params[SIDE], 0.0), 0.0
+    held = _add_start(state, null.mean, observation.time)
     for i in range(held):
-        start = part(state, STARTS + WIDTH * i, WIDTH)
+        start = nth(starts, i, WIDTH)
         # Score first: an estimate that has seen x would make evidence out of noise.
-        start[LOG_RATIO] += log_ratio(family, shape, x, start[ESTIMATE], null_mean)
+        start[LOG_RATIO] += log_ratio(null, x, start[ESTIMATE])
         start[AGE] += 1
         start[TOTAL] += observation.value
-        start[ESTIMATE] = min(max(start[ESTIMATE] + (x - start[ESTIMATE]) / start[AGE], low), high)
+        start[ESTIMATE] = project(start[ESTIMATE] + (x - start[ESTIMATE]) / start[AGE], means)
         largest = max(largest, start[LOG_RATIO])
     if not params[SUMS]:
         return largest
     total = 0.0
     for i in range(held):
-        total += math.exp(state[STARTS + WIDTH * i + LOG_RATIO] - largest)
+        total += math.exp(nth(starts, i, WIDTH)[LOG_RATIO] - largest)
     return largest + math.log(total)
 
 
 @kernel
 def conclude(params: Row, state: Row, observation: Observation, change: Change) -> None:
     starts = state[STARTS : STARTS + WIDTH * int(state[SEEN])]
-    best = starts[WIDTH * page.leader(starts, WIDTH, LOG_RATIO) :]
-    moved = best[ESTIMATE] - null_mean_of(params[FAMILY], observation)
+    best = nth(starts, page.leader(starts, WIDTH, LOG_RATIO), WIDTH)
+    moved = best[ESTIMATE] - null_of(params, observation).mean
     page.describe(best, params[SIDE] or moved, change)
     state[:] = 0
+
+
+@kernel
+def _add_start(state: Row, estimate: float, time: float) -> int:
+    """In place of the oldest, once the window is full. Returns how many there are."""
+    window = len(state) // WIDTH
+    start = nth(rest(state, STARTS), int(state[SEEN]) % window, WIDTH)
+    start[:] = 0
+    start[ESTIMATE], start[TIME] = estimate, time
+    state[SEEN] += 1
+    return min(int(state[SEEN]), window)

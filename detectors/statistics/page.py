@@ -1,6 +1,7 @@
 """One CUSUM chart. Several procedures are built of them, or date their changes by them."""
 
 from detectors.runtime.compiler import kernel
+from detectors.runtime.pointers import nth
 from detectors.runtime.stage import Change, Observation, Row
 
 STATISTIC, RUN_LENGTH, RUN_TOTAL, START_TIME = range(4)
@@ -8,8 +9,29 @@ SIZE = 4
 
 
 @kernel
-def advance(chart: Row, log_ratio: float, observation: Observation) -> float:
-    """Page's recursion. The run since the last zero dates the change."""
+def is_fresh(chart: Row) -> bool:
+    return bool(chart[RUN_LENGTH] == 0)
+
+
+@kernel
+def give_head_start(chart: Row, head_start: float) -> None:
+    if is_fresh(chart):
+        chart[STATISTIC] = head_start
+
+
+@kernel
+def statistic(chart: Row) -> float:
+    return float(chart[STATISTIC])
+
+
+@kernel
+def chart(charts: Row, index: int) -> Row:
+    return nth(charts, index, SIZE)
+
+
+@kernel
+def step(chart: Row, log_ratio: float, observation: Observation) -> float:
+    """S = max(0, S + log ratio). The run since the last zero dates the change."""
     # Multiplying by 0 or 1 is faster than a branch that noise makes unpredictable.
     running = min(chart[RUN_LENGTH], chart[STATISTIC] > 0)
     chart[RUN_LENGTH] = running * chart[RUN_LENGTH] + 1
@@ -27,7 +49,7 @@ def describe(chart: Row, direction: float, change: Change) -> None:
 
 
 @kernel
-def leader(state: Row, width: int, slot: int) -> int:
+def leader(state: Row, width: int = SIZE, slot: int = STATISTIC) -> int:
     """Of records `width` apart, the one with the largest number in a slot."""
     best = 0
     for i in range(1, len(state) // width):

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from detectors.runtime.compiler import kernel
 from detectors.runtime.pointers import part
-from detectors.runtime.stage import Row
+from detectors.runtime.stage import Observation, Row
+from detectors.settings.dialect import best_delimiter, marked_encoding
 from detectors.settings.parameters import ParameterError
 
 COUNT, MOMENT, COLUMNS = range(3)
@@ -49,8 +50,10 @@ def _load(path: Path) -> Row:
     if path.suffix == ".npy":
         return np.asarray(np.load(path))
     raw = path.read_bytes()
-    text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    delimiter = next((mark for mark in "\t;" if mark in text.strip()), ",")
+    text = raw.decode(marked_encoding(raw[:4096]) or "utf-8").removeprefix("\ufeff")
+    # The header is passed over, as a name may hold any mark.
+    body = text.strip().partition("\n")[2] or text.strip()
+    delimiter = best_delimiter(lambda mark: mark in body or mark == ",")
     lines = list(filter(None, (line.rstrip(f"{delimiter} \t") for line in text.splitlines())))
     has_header = bool(lines) and lines[0].lstrip('" ')[:1].isalpha()
     return np.loadtxt(
@@ -69,6 +72,25 @@ def fitted(points: Row) -> Row:
 @kernel
 def row(pool: Row, index: int, dimension: int) -> Row:
     return part(pool, COLUMNS + index * dimension, dimension)
+
+
+@kernel
+def collect(pool: Row, wanted: float, observation: Observation) -> None:
+    """Add an observation, and fit the kernel once there are as many as are wanted."""
+    dimension = int(observation.dimension)
+    for i in range(dimension):
+        row(pool, FIRST_POINT + int(pool[COUNT]), dimension)[i] = observation.scores[i]
+    pool[COUNT] += 1
+    if pool[COUNT] == wanted:
+        fit(pool, dimension)
+
+
+@kernel
+def show_baseline(pool: Row, observation: Observation) -> None:
+    dimension = int(observation.dimension)
+    for i in range(dimension):
+        observation.means[i] = row(pool, MEANS, dimension)[i]
+        observation.sds[i] = row(pool, SDS, dimension)[i]
 
 
 @kernel

@@ -1,9 +1,9 @@
 """A ring of the latest observations: for each, its time, its scores and its values."""
 
-from detectors.baselines.families import divergence
 from detectors.runtime.compiler import kernel
 from detectors.runtime.pointers import part
 from detectors.runtime.stage import Change, Observation, Row
+from detectors.statistics.likelihood import Null, divergence
 
 SEEN, ENTRIES = range(2)
 TIME, SCORES = range(2)
@@ -23,6 +23,17 @@ def push(ring: Row, window: int, observation: Observation) -> None:
     for i in range(dimension):
         newest[SCORES + i] = observation.scores[i]
         newest[SCORES + dimension + i] = observation.values[i]
+
+
+@kernel
+def seen(ring: Row) -> int:
+    """How many have been pushed, held or not."""
+    return int(ring[SEEN])
+
+
+@kernel
+def scores(ring: Row, slot: int, dimension: int) -> Row:
+    return part(entry(ring, slot, dimension), SCORES, dimension)
 
 
 @kernel
@@ -51,17 +62,15 @@ def mean_score(ring: Row, window: int) -> float:
 
 
 @kernel
-def best_suffix(
-    ring: Row, window: int, family: float, shape: float, null_mean: float, sign: float
-) -> tuple[float, int, float]:
+def best_suffix(ring: Row, window: int, null: Null, sign: float) -> tuple[float, int, float]:
     """The largest log ratio of the latest points, with how many they are and their direction."""
     (held, slot), total = extent(ring, window), 0.0
     best = (0.0, 1, sign)
     for length in range(1, held + 1):
         slot = slot_before(slot, window)
         total += entry(ring, slot, 1)[SCORES]
-        ratio = length * divergence(family, shape, total / length, null_mean)
-        excess = total - length * null_mean
+        ratio = length * divergence(null, total / length)
+        excess = total - length * null.mean
         if ratio > best[0] and sign * excess >= 0:
             best = (ratio, length, 1.0 if excess > 0 else -1.0)
     return best

@@ -20,7 +20,7 @@ class Model:
     mean: float
     shape: float = 1.0
 
-    def law(self, mean):
+    def distribution(self, mean):
         return {
             "gaussian": lambda: stats.norm(mean),
             "poisson": lambda: stats.poisson(mean),
@@ -41,9 +41,9 @@ class Model:
         return float(np.sum(self.log_likelihood(xs, mean) - self.log_likelihood(xs, self.mean)))
 
     def __post_init__(self):
-        law = self.law(self.mean)
-        self.sd = float(law.std())
-        self._room = [self.mean + 0.9 * (edge - self.mean) for edge in law.support()]
+        null = self.distribution(self.mean)
+        self.sd = float(null.std())
+        self._room = [self.mean + 0.9 * (edge - self.mean) for edge in null.support()]
 
     def shifted(self, shift):
         return min(max(self.mean + shift * self.sd, self._room[0]), self._room[1])
@@ -65,19 +65,19 @@ def suffix_sums(increments):
     return np.cumsum(increments[::-1])[::-1]
 
 
-def tuned_sums(detector, model, xs):
+def sums_by_shift(detector, model, xs):
     for way, size in itertools.product(signs(detector), np.atleast_1d(detector.shift)):
         yield suffix_sums([model.z(x, model.shifted(way * size)) for x in xs])
 
 
 def cusum(detector, model, xs):
-    charts = tuned_sums(detector, model, xs)
+    charts = sums_by_shift(detector, model, xs)
     return max(max(0, sums[0] + detector.head_start, *sums) for sums in charts)
 
 
 def sr(detector, model, xs):
     weights = [1 + detector.head_start] + [1] * (len(xs) - 1)
-    return max(logsumexp(sums, b=weights) for sums in tuned_sums(detector, model, xs))
+    return max(logsumexp(sums, b=weights) for sums in sums_by_shift(detector, model, xs))
 
 
 def fitted_ratio(detector, model, xs):

@@ -33,7 +33,7 @@ def calibrations(config: Config, arl: float | None) -> Iterator[dict[str, Any]]:
                 "arl": float(f"{detector.arl(threshold):.3g}"),
                 "edd": float(f"{detector.delay(threshold):.5g}"),
                 "shift": detector.design_shift,
-                "method": detector.law().method,
+                "method": detector.arl_curve().method,
             }
 
 
