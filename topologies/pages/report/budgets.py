@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
 
@@ -11,13 +12,14 @@ from streams.monitor import Monitor
 from topologies.pages.report.spool import Spool
 
 EACH_WAY = 2
+MOST_DIGITS = 5
 DECADES = range(round(math.log10(MIN_ARL)), round(math.log10(MAX_ARL)) + 1)
 
 
 @dataclass(frozen=True)
 class Budget:
     arl: float | None
-    """None for a threshold that no power of ten gives."""
+    """None for a threshold that no round ARL gives."""
     threshold: float
     alarms: int
     keys: int
@@ -27,7 +29,7 @@ class Budget:
 def budgets(monitor: Monitor, spool: Spool, alarms: int, keys: int) -> list[Budget]:
     """From loose to strict, with the replay's own counts in their place."""
     ladder = _ladder(monitor)
-    own = ladder.pop(monitor.threshold, None)
+    own = ladder.pop(monitor.threshold, None) or _arl_of(monitor)
     looser = sorted(threshold for threshold in ladder if threshold < monitor.threshold)
     stricter = sorted(threshold for threshold in ladder if threshold > monitor.threshold)
     return [
@@ -45,9 +47,10 @@ def _ladder(monitor: Monitor) -> dict[float, float]:
         for decade in decades:
             try:
                 threshold = monitor.detector.threshold(10.0**decade)
+                monitor.detector.chain(threshold)
             except ParameterError:  # Not every detector can meet every budget.
                 continue
-            if threshold > 0 and threshold not in ladder:
+            if threshold not in ladder:
                 ladder[threshold] = 10.0**decade
                 if side * (threshold - monitor.threshold) > 0:
                     yield threshold
@@ -56,6 +59,18 @@ def _ladder(monitor: Monitor) -> dict[float, float]:
     list(islice(beyond(range(middle, DECADES.stop), 1), EACH_WAY))
     list(islice(beyond(range(middle - 1, DECADES.start - 1, -1), -1), EACH_WAY))
     return ladder
+
+
+def _arl_of(monitor: Monitor) -> float | None:
+    """The ARL with the fewest digits that gives the monitor's very threshold."""
+    with suppress(ParameterError):
+        most = monitor.detector.arl(monitor.threshold)
+        for digits in range(1, MOST_DIGITS + 1):
+            unit = 10.0 ** (math.floor(math.log10(most)) + 1 - digits)
+            arl = math.floor(most / unit * (1 + 1e-12)) * unit
+            if arl >= MIN_ARL and monitor.detector.threshold(arl) == monitor.threshold:
+                return arl
+    return None
 
 
 def _shadow(monitor: Monitor, spool: Spool, arl: float, threshold: float) -> Budget:
