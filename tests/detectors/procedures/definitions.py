@@ -6,12 +6,11 @@
 import itertools
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
-from scipy import stats
-from scipy.special import logsumexp, xlogy
-
-from detectors.statistics.bet_grid import grid
+from scipy import optimize, stats
+from scipy.special import logit, logsumexp, rel_entr, xlogy
 
 
 @dataclass
@@ -132,6 +131,36 @@ def adaptive_cusum(detector, model, xs):
             mean = model.project(mean + detector.alpha * (x - mean), way, detector.floor)
         best = max(best, *suffix_sums(increments))
     return best
+
+
+@cache
+def grid(family, mean, low, high, b):
+    """Shin, Ramdas and Rinaldo's bets: their rates of growth fall by a constant factor."""
+    growth, bet = {
+        "gaussian": (lambda d: d * d / 2, lambda d: d),
+        "bernoulli": (
+            lambda d: rel_entr([mean + d, 1 - mean - d], [mean, 1 - mean]).sum(),
+            lambda d: logit(mean + d) - logit(mean),
+        ),
+        "bounded": (lambda d: d - math.log(1 + d), lambda d: d / (1 + d)),
+    }[family]
+    if family == "bounded":
+        low, high = mean * low / (0.25 + high**2), mean * high / low**2
+    top, q = growth(high), growth(high) / growth(low)
+
+    def level(g):
+        least, count = min((j * math.exp(-g / q ** (1 / j)), j) for j in range(1, 1001))
+        return least + (g > top) * math.exp(-g), count
+
+    g = optimize.bisect(lambda g: level(g)[0] - math.exp(-b), b, 20 * b, xtol=1e-13)
+    count = level(g)[1]
+    eta = q ** (1 / count)
+    shifts = [
+        optimize.brentq(lambda d, j=j: growth(d) - top / eta**j, low / 2, high, xtol=1e-15)
+        for j in range(count + 1)
+    ]
+    weights = np.array([(g > top) * math.exp(-g)] + [math.exp(-g / eta)] * count)
+    return [bet(d) for d in shifts], weights / weights.sum()
 
 
 def e_detector(detector, model, xs):

@@ -5,10 +5,17 @@ import pytest
 from scipy.spatial.distance import pdist, squareform
 
 from detectors import ParameterError, ScanB
-from detectors.procedures.scan_b import _draw
 
 RNG = np.random.default_rng(0)
 POOL, LATER = RNG.normal(size=(60, 2)) * [1, 50], RNG.normal(size=(9, 2)) * [1, 50]
+
+
+def partner(n, block):
+    """Stored rows hold such draws, so the hash is fixed. This is it for a seed of 0."""
+    mixed = 64 * n + block
+    for _ in range(3):
+        mixed = (mixed ^ mixed >> 32) * 0x9E3779B97F4A7C15 % 2**64
+    return mixed >> 33
 
 
 def test_the_statistic_is_that_of_the_definition():
@@ -21,7 +28,7 @@ def test_the_statistic_is_that_of_the_definition():
         return np.exp(-np.sum((a - b) ** 2) / (2 * bandwidth))
 
     def h(i, j, r):
-        y_i, y_j = (pool[_draw(0.0, size + 1.0 + at, r) % size] for at in (i, j))
+        y_i, y_j = (pool[partner(size + 1 + at, r) % size] for at in (i, j))
         return k(later[i], later[j]) + k(y_i, y_j) - k(later[i], y_j) - k(later[j], y_i)
 
     pairs = itertools.combinations(range(len(later) - window, len(later)), 2)
@@ -47,7 +54,7 @@ def test_a_change_of_spread_with_no_change_of_mean_is_caught():
 
 @pytest.mark.parametrize(
     ("encoding", "form"),
-    [("utf-8", "{},{}"), ("utf-8-sig", "{};{};"), ("utf-16", "{}\t{}")],
+    [("utf-8", "{},{}"), ("utf-8-sig", "{};{};"), ("utf-16", "{}\t{}"), ("utf-16-be", '"{}"|"{}"')],
 )
 def test_a_reference_is_known_by_its_content_in_any_form(tmp_path, encoding, form):
     lines = [*(form.format(*row) for row in ["ab", *POOL.tolist()]), ""]
