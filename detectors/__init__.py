@@ -21,12 +21,31 @@ from detectors.procedures.wl_cusum import WlCusum
 from detectors.procedures.wl_glr import WlGlr
 from detectors.registry import create, kinds
 from detectors.runtime.compiler import kernel
-from detectors.runtime.stage import Change, Observation, Row, Stage
+from detectors.runtime.guard import PluginError
+from detectors.runtime.stage import (
+    DOWN,
+    LEVEL,
+    SPREAD,
+    STUCK,
+    UP,
+    WARMING_UP,
+    Change,
+    Observation,
+    Row,
+    Stage,
+    carry_on,
+)
 from detectors.runtime.support import Support
 from detectors.runtime.tracker import Alarm, Run, Tracker
 from detectors.settings.parameters import ParameterError
 
 __all__ = [
+    "DOWN",
+    "LEVEL",
+    "SPREAD",
+    "STUCK",
+    "UP",
+    "WARMING_UP",
     "AdaptiveCusum",
     "AdaptiveSr",
     "Alarm",
@@ -41,6 +60,7 @@ __all__ = [
     "Observation",
     "OwnRatio",
     "ParameterError",
+    "PluginError",
     "Row",
     "Run",
     "ScanB",
@@ -51,6 +71,7 @@ __all__ = [
     "Tracker",
     "WlCusum",
     "WlGlr",
+    "carry_on",
     "create",
     "kernel",
     "kinds",

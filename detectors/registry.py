@@ -7,6 +7,7 @@ from importlib.metadata import entry_points
 from typing import Any
 
 from detectors.bases.detector import Detector
+from detectors.runtime.guard import blame
 from detectors.settings.parameters import ParameterError, suggest
 
 ENTRY_POINT_GROUP = "cusumer.detectors"
@@ -36,11 +37,18 @@ def detector_class(kind: str) -> type[Detector]:
     if kind in BUILT_IN:
         found = getattr(import_module(f"detectors.procedures.{kind}"), BUILT_IN[kind])
     elif kind in (plugins := entry_points(group=ENTRY_POINT_GROUP)).names:
-        found = plugins[kind].load()
+        try:
+            found = plugins[kind].load()
+        except Exception as error:
+            raise blame(
+                f'"{kind}" ({plugins[kind].value})', f"cannot be loaded: {error!r}."
+            ) from error
     else:
         raise ParameterError(f'no detector "{kind}". {suggest(kind, kinds())}')
     if not (isinstance(found, type) and issubclass(found, Detector)):
         raise ParameterError(f'the entry point "{kind}" must name a subclass of Detector.')
+    if lacking := sorted(found.__abstractmethods__) + ["kind"] * (not hasattr(found, "kind")):
+        raise blame(f'"{kind}"', f"must define {' and '.join(lacking)}.")
     return found
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from detectors.runtime.stage import Row
-from detectors.runtime.tracker import Tracker
+from detectors.runtime.tracker import Trackable, Tracker
 
 THRESHOLDS = np.exp(np.arange(-4, 12, 0.0005))
 """Where simulated ARLs are tabulated."""
@@ -14,7 +14,7 @@ UNREACHABLE = 1e300
 PATH_LENGTH = 2500
 
 
-class Simulable(Protocol):
+class Simulable(Trackable, Protocol):
     """What a simulation needs of a detector."""
 
     @property
@@ -22,8 +22,6 @@ class Simulable(Protocol):
 
     @property
     def memory(self) -> int: ...
-
-    def start(self, *, threshold: float) -> Tracker: ...
 
     def sample(self, rng: np.random.Generator, count: int, shift: float = 0.0) -> Row: ...
 
@@ -53,7 +51,7 @@ def simulate_delay(
     longest: int = 20_000,
 ) -> Estimate:
     """The change comes after `after` observations. A run that alarms before it is drawn again."""
-    rng, tracker = np.random.default_rng(seed), detector.start(threshold=threshold)
+    rng, tracker = np.random.default_rng(seed), Tracker(detector, threshold)
     delays: list[int] = []
     for attempt in range(100 * runs):
         _restart(tracker, attempt)
@@ -75,12 +73,14 @@ def simulate_delay(
 
 def first_passages(detector: Simulable, paths: int) -> tuple[Row, Row]:
     """The log ARL at each of THRESHOLDS, and how many alarms that rests on."""
-    rng, tracker = np.random.default_rng(0), detector.start(threshold=UNREACHABLE)
+    rng, tracker = np.random.default_rng(0), Tracker(detector, UNREACHABLE)
     exposure, alarms = np.zeros(len(THRESHOLDS)), np.zeros(len(THRESHOLDS))
     settling, length = detector.settling, PATH_LENGTH + 4 * detector.memory
+    counts = np.arange(1.0, settling + length + 1)
     for path in range(paths):
         _restart(tracker, path)
-        statistics = tracker.update(detector.sample(rng, settling + length)).statistics[settling:]
+        values = detector.sample(rng, settling + length)
+        statistics = tracker.update(values, counts).statistics[settling:]
         highest = np.maximum.accumulate(np.nan_to_num(statistics, nan=-1.0))
         reached = int(np.searchsorted(THRESHOLDS, highest[-1], "right"))
         exposure[:reached] += np.searchsorted(highest, THRESHOLDS[:reached]) + 1

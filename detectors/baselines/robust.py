@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from detectors.baselines.standardising import student_to_normal
 from detectors.runtime.compiler import kernel
 from detectors.runtime.stage import (
+    ANY_COUNT,
     LARGEST,
     WARMING_UP,
     Change,
@@ -34,7 +35,7 @@ VARIANCE, COVARIANCE, RESIDUAL_VARIANCE, FIRST_SEED = range(7, 11)
 
 def stage(baseline: Sequence[float] = ()) -> Stage:
     """`baseline` is a mean and an sd to start from, in place of a warm-up."""
-    return Stage(step, conclude, baseline, FIRST_SEED + SEEDS)
+    return Stage(step, conclude, baseline, FIRST_SEED + SEEDS, [(slice(SEEN, MEAN), ANY_COUNT)])
 
 
 def limiter() -> Stage:

@@ -9,6 +9,7 @@ import math
 from detectors.baselines.families import FAMILY, FIRST_SETTING, GAMMA, SHAPE, show_baseline
 from detectors.runtime.compiler import kernel
 from detectors.runtime.stage import (
+    ANY_COUNT,
     LARGEST,
     SPREAD,
     WARMING_UP,
@@ -24,6 +25,7 @@ GIVEN_MEAN, GIVEN_SD = range(2)
 WARMUP, KNOWN_SD = range(2)
 FAMILY_MEAN = FAMILY_WARMUP = FIRST_SETTING
 COUNT, MEAN, SQUARES, LEFT_OUT_AT = range(4)
+COUNTED = [(COUNT, ANY_COUNT)]
 # Hill's approximation is good to 1e-6 from here on.
 MIN_WARMUP = 20
 OUTLIER_SDS = 20.0
@@ -36,7 +38,7 @@ def standardised(mean: float, sd: float) -> Stage:
 
 def self_starting(warmup: int, sd: float | None) -> Stage:
     """Scores that are independent N(0, 1) on Gaussian data, so that thresholds hold exactly."""
-    return Stage(_self_start, _start_again, (max(warmup, 1), sd or math.nan), size=4)
+    return Stage(_self_start, _start_again, (max(warmup, 1), sd or math.nan), 4, COUNTED)
 
 
 def given_mean(family: int, shape: float, mean: float) -> Stage:
@@ -44,12 +46,12 @@ def given_mean(family: int, shape: float, mean: float) -> Stage:
 
 
 def learned_mean(family: int, shape: float, warmup: int) -> Stage:
-    return Stage(_learn_mean, _relearn, (family, shape, max(warmup, 1)), size=2)
+    return Stage(_learn_mean, _relearn, (family, shape, max(warmup, 1)), 2, COUNTED)
 
 
 def squared_deviation(mean: float | None) -> Stage:
     """Turns a change of variance into one of a Gamma mean, and reports levels as sd."""
-    return Stage(_square, _take_roots, (math.nan if mean is None else mean,), size=2)
+    return Stage(_square, _take_roots, (math.nan if mean is None else mean,), 2, COUNTED)
 
 
 @kernel

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from detectors.baselines.standardising import level_before, student_to_normal
+from detectors.baselines.standardising import COUNTED, level_before, student_to_normal
 from detectors.runtime.compiler import kernel
 from detectors.runtime.stage import (
     LARGEST,
@@ -28,7 +28,7 @@ def given(mean: Row, sd: Row, covariance: Row | None) -> Stage:
 
 def self_starting(dimension: int, warmup: int) -> Stage:
     """Each component is scored by its error in a running regression on those before it."""
-    return Stage(_self_start, _relearn, (warmup,), MEANS + dimension + dimension**2)
+    return Stage(_self_start, _relearn, (warmup,), MEANS + dimension + dimension**2, COUNTED)
 
 
 @kernel

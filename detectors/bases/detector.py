@@ -13,6 +13,7 @@ from detectors.analysis.simulation import simulate_delay
 from detectors.calibration import arl_curves
 from detectors.calibration.arl_curves import ArlCurve
 from detectors.runtime.chain import Chain, link
+from detectors.runtime.guard import blame, guarded
 from detectors.runtime.stage import MAX_DIMENSION, SIGNS, Row, Stage
 from detectors.runtime.support import Support
 from detectors.runtime.tracker import Run, Tracker
@@ -110,6 +111,10 @@ class Detector(ABC):
     def support(self) -> Support:
         return Support()
 
+    @property
+    def needs_times(self) -> bool:
+        return getattr(self, "period", None) is not None
+
     def meaning(self) -> dict[str, Any]:
         """The settings, as JSON values, that stored state cannot outlive a change of."""
         settings = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -126,7 +131,12 @@ class Detector(ABC):
     def chain(self, threshold: float, recoveries: bool = False) -> Chain:
         """With `recoveries`, a change that undoes an alarm is reported on a muted side too."""
         check_number("threshold", threshold, 0, open=True)
-        stages = self.stages(threshold)
+        kind = getattr(self, "kind", type(self).__name__)
+        plugin = f'"{kind}" ({type(self).__module__}.{type(self).__qualname__})'
+        declared = self.stages(threshold)
+        if not isinstance(declared, Sequence) or not declared:
+            raise blame(plugin, "must return a list of one Stage or more from stages().")
+        stages = [guarded(stage, plugin) for stage in declared]
         if (size := sum(stage.size for stage in stages)) > MAX_STATE_SLOTS:
             raise ParameterError(
                 f'"{self.kind}" would keep {size:,} numbers for each key, and the limit is '
@@ -140,7 +150,7 @@ class Detector(ABC):
         self, *, arl: float | None = None, threshold: float | None = None, recoveries: bool = False
     ) -> Tracker:
         """Begin to watch one series, which can then be fed in pieces."""
-        return Tracker(self.chain(self.choose_threshold(arl, threshold), recoveries), self.support)
+        return Tracker(self, self.choose_threshold(arl, threshold), recoveries)
 
     def run(
         self,
@@ -151,7 +161,7 @@ class Detector(ABC):
         threshold: float | None = None,
         recoveries: bool = False,
     ) -> Run:
-        """Watch one whole series. Times are seconds or datetime64; by default, the counts."""
+        """Watch one whole series. Times are by default those of a pandas index, or the counts."""
         return self.start(arl=arl, threshold=threshold, recoveries=recoveries).update(values, times)
 
     def choose_threshold(self, arl: float | None, threshold: float | None) -> float:

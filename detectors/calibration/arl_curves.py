@@ -1,13 +1,11 @@
 """How a detector's ARL depends on its threshold: by formula, by bound or by simulation."""
 
-import hashlib
 import math
-import os
-import sys
 from bisect import bisect_left
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
+from io import BytesIO
 from typing import Any, Protocol
 
 import numpy as np
@@ -15,7 +13,8 @@ import numpy as np
 from detectors.analysis import simulation
 from detectors.analysis.simulation import THRESHOLDS
 from detectors.calibration import importance
-from detectors.runtime.compiler import cache_folder, source_digest
+from detectors.runtime import disk_cache
+from detectors.runtime.fingerprint import fingerprint
 from detectors.runtime.stage import Row
 
 STEPS_A_UNIT = 10_000
@@ -98,26 +97,28 @@ def _tabulated(method: str, log_arls: Row) -> ArlCurve:
     return ArlCurve(method, log_arl)
 
 
-_in_memory: dict[str, Row] = {}
-
-
 def _remembered(detector: Cacheable, label: str, simulate: Callable[[], Row]) -> Row:
     """Simulations are seeded, so the cache saves time and decides nothing."""
-    try:
-        sources = [
-            source_digest(sys.modules[name]) for name in (type(detector).__module__, __name__)
-        ]
-    except (OSError, TypeError):  # A class made in a notebook has no source to tell it by.
-        return simulate()
-    key = repr((label, sorted(detector.meaning().items()), sources, np.__version__))
-    name = hashlib.sha256(key.encode()).hexdigest()[:24]
-    if name not in _in_memory and (folder := cache_folder()):
-        with suppress(OSError, ValueError, EOFError):
-            _in_memory[name] = np.load(folder / f"arl-curve-{name}.npy")
-    if name not in _in_memory:
-        _in_memory[name] = simulate()
-        if folder := cache_folder():
-            with suppress(OSError):
-                np.save(unfinished := folder / f"arl-curve-{os.getpid()}.npy", _in_memory[name])
-                unfinished.replace(folder / f"arl-curve-{name}.npy")
-    return _in_memory[name]
+    settings = repr(sorted(detector.meaning().items()))
+    name = fingerprint(label, settings, np.__version__, _code_of(type(detector)))
+    remembered, folder = _in_memory(), disk_cache.cache_folder()
+    path = folder and folder / f"arl-curve-{name}.npy"
+    if name not in remembered and path and (content := disk_cache.read(path)):
+        remembered[name] = np.load(BytesIO(content))
+    if name not in remembered:
+        remembered[name] = simulate()
+        if path:
+            np.save(saved := BytesIO(), remembered[name])
+            disk_cache.write(path, saved.getvalue())
+    return remembered[name]
+
+
+@cache
+def _code_of(kind: type) -> str:
+    return fingerprint(kind, simulated, importance_sampled)
+
+
+@cache
+def _in_memory() -> dict[str, Row]:
+    """Not a global, whose changing content the fingerprint of this module would take in."""
+    return {}

@@ -52,8 +52,6 @@ class Modelled(Simulable, Protocol):
 
     def plausible_shifts(self) -> tuple[float, float]: ...
 
-    def chain(self, threshold: float) -> Chain: ...
-
 
 def draw_many(rng: np.random.Generator, family: int, shape: float, mean: float, count: int) -> Row:
     if family == GAUSSIAN:

@@ -61,7 +61,8 @@ class AdaptiveCusum(Parametric):
             # With no floor, one chart can serve both sides.
             signs = SIGNS[self.side] if self.floor else (SIGN[self.side],)
             params = (*self.model, self.alpha, self.floor, *signs)
-            procedure = Stage(step, conclude, params, DATING_SIZE + WIDTH * len(signs))
+            counters = page.counters(0, DATING_SIZE) + page.counters(DATING_SIZE, width=WIDTH)
+            procedure = Stage(step, conclude, params, DATING_SIZE + WIDTH * len(signs), counters)
         return [*self.scoring(), procedure]
 
     @property

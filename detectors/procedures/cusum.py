@@ -42,7 +42,8 @@ class Cusum(KnownShift):
     def stages(self, threshold: float) -> list[Stage]:
         if self.head_start >= threshold:
             raise ParameterError(f"head_start must be below the threshold, {threshold:g}.")
-        return [*self.scoring(), Stage(step, conclude, self.params, page.SIZE * len(self.shifts))]
+        size = page.SIZE * len(self.shifts)
+        return [*self.scoring(), Stage(step, conclude, self.params, size, page.counters())]
 
     def arl_curve(self) -> ArlCurve:
         if not self.is_plain:

@@ -86,7 +86,7 @@ class EDetector(Parametric):
         bets = np.concatenate([self._bets(sign) for sign in SIGNS[self.side]])
         params = (*self.model, self.family == "bounded", self.form == "sr", *bets.ravel())
         size = len(bets) + page.SIZE * int(bets[:, DATES].sum())
-        return [*self.scoring(), Stage(step, conclude, params, size)]
+        return [*self.scoring(), Stage(step, conclude, params, size, page.counters(len(bets)))]
 
     def _bets(self, sign: float) -> Row:
         """A row for each bet on one side. A few of them also run a CUSUM, to date the change."""

@@ -19,10 +19,12 @@ from detectors.calibration.arl_curves import ArlCurve
 from detectors.runtime.compiler import kernel
 from detectors.runtime.pointers import part
 from detectors.runtime.stage import (
+    ANY_COUNT,
     LARGEST,
     SIGNS,
     WARMING_UP,
     Change,
+    Counter,
     Observation,
     Row,
     Stage,
@@ -62,21 +64,24 @@ class Glr(Parametric):
         signs, hull_size = SIGNS[self.side], hull.size(self.candidates)
         params = (*self.model, self.sd or math.nan, self.warmup, hull_size, *signs)
         size = FIRST_HULL + len(signs) * hull_size
+        counters: list[Counter] = [(COUNT, ANY_COUNT)]
+        for start in range(FIRST_HULL, size, hull_size):
+            counters += hull.counters(start, self.candidates)
         if self.learns and not self.prepares:
-            return [*self.lead(), Stage(step_fitted, conclude_fitted, params, size)]
-        return [*self.scoring(), Stage(step_known, conclude_known, params, size)]
+            return [*self.lead(), Stage(step_fitted, conclude_fitted, params, size, counters)]
+        return [*self.scoring(), Stage(step_known, conclude_known, params, size, counters)]
 
     def arl_curve(self) -> ArlCurve:
-        return (
-            gaussian_arl_curve(len(SIGNS[self.side]))
-            if self.family == "gaussian"
-            else super().arl_curve()
-        )
+        if self.family != "gaussian":
+            return super().arl_curve()
+        return gaussian_arl_curve(len(SIGNS[self.side]))
 
     def arl_curve_for_any_mean(self) -> ArlCurve:
-        return gaussian_arl_curve(len(SIGNS[self.side])).scaled(
-            0.5, "Gaussian formula, with a margin"
-        )
+        return cautious_arl_curve(len(SIGNS[self.side]))
+
+
+def cautious_arl_curve(sides: int) -> ArlCurve:
+    return gaussian_arl_curve(sides).scaled(0.5, "Gaussian formula, with a margin")
 
 
 def gaussian_arl_curve(sides: int) -> ArlCurve:

@@ -27,7 +27,10 @@ class OwnRatio(Detector):
 
     def stages(self, threshold: float) -> list[Stage]:
         ratio, params = self.log_ratio()
-        return [Stage(ratio, carry_on, params), Stage(step, conclude, size=page.SIZE)]
+        return [
+            Stage(ratio, carry_on, params),
+            Stage(step, conclude, (), page.SIZE, page.counters()),
+        ]
 
     def arl_curve(self) -> ArlCurve:
         return arl_curves.bound()

@@ -82,11 +82,20 @@ class ScanB(Detector):
         ring_size = ring.size(self.window, self.dimension)
         params = np.array([self.window, self.blocks, SIGN[self.side], self.settling, ring_size])
         size = ring_size + self.window * (PARTNERS + self.blocks)
+        points = self.warmup if self._points is None else len(self._points)
+        counters = ring.counters() + [
+            (
+                slice(ring_size + PARTNERS + r, size, PARTNERS + self.blocks),
+                FIRST_POINT + points - 1,
+            )
+            for r in range(self.blocks)
+        ]
         if self._points is None:
+            counters.append((size + COUNT, points))
             size += reference_pool.size(self.warmup, self.dimension)
         else:
             params = np.append(params, reference_pool.fitted(self._points))
-        return [Stage(step, conclude, params, size)]
+        return [Stage(step, conclude, params, size, counters)]
 
     def arl_curve(self) -> ArlCurve:
         twin = replace(self, side="both", min_change=0.0)

@@ -61,7 +61,8 @@ class Shewhart(Parametric):
 
     def stages(self, threshold: float) -> list[Stage]:
         params = (*self.model, self.window, self.stride, SIGN[self.side], self.statistic == "glr")
-        return [*self.scoring(), Stage(step, conclude, params, RING + ring.size(self.window))]
+        size = RING + ring.size(self.window)
+        return [*self.scoring(), Stage(step, conclude, params, size, ring.counters(RING))]
 
     def arl_curve(self) -> ArlCurve:
         if self.family != "gaussian" or self.stride < self.window:

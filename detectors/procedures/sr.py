@@ -39,7 +39,8 @@ class Sr(KnownShift):
     kind = "sr"
 
     def stages(self, threshold: float) -> list[Stage]:
-        return [*self.scoring(), Stage(step, conclude, self.params, WIDTH * len(self.shifts))]
+        size, counters = WIDTH * len(self.shifts), page.counters(width=WIDTH)
+        return [*self.scoring(), Stage(step, conclude, self.params, size, counters)]
 
     def arl_curve(self) -> ArlCurve:
         if not self.is_plain or self.side == "both":

@@ -61,7 +61,8 @@ class WlCusum(Parametric):
 
     def stages(self, threshold: float) -> list[Stage]:
         params = (*self.model, self.memory, SIGN[self.side])
-        return [*self.scoring(), Stage(step, conclude, params, RING + ring.size(self.memory))]
+        size, counters = RING + ring.size(self.memory), page.counters(0, RING) + ring.counters(RING)
+        return [*self.scoring(), Stage(step, conclude, params, size, counters)]
 
     def arl_curve_for_any_mean(self) -> ArlCurve:
         return arl_curves.bound()

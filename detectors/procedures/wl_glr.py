@@ -13,7 +13,7 @@ from detectors.bases.detector import Detector
 from detectors.bases.parametric import Parametric
 from detectors.calibration import arl_curves
 from detectors.calibration.arl_curves import ArlCurve
-from detectors.procedures.glr import gaussian_arl_curve
+from detectors.procedures.glr import cautious_arl_curve
 from detectors.runtime.compiler import kernel
 from detectors.runtime.stage import SIGN, SIGNS, Change, Observation, Row, Stage
 from detectors.settings.parameters import ParameterError, check_whole
@@ -80,8 +80,8 @@ class WlGlr(Parametric):
         params = (*self.model, self.window, SIGN[self.side])
         size = ring.size(self.window, self.dimension)
         if self.dimension == 1:
-            return [*self.scoring(), Stage(step, conclude, params, size)]
-        scan = Stage(step_vector, conclude_vector, params, size)
+            return [*self.scoring(), Stage(step, conclude, params, size, ring.counters())]
+        scan = Stage(step_vector, conclude_vector, params, size, ring.counters())
         if self.learns:
             return [whitening.self_starting(self.dimension, self.warmup), scan]
         return [whitening.given(*self._given()), scan]
@@ -109,9 +109,7 @@ class WlGlr(Parametric):
         return ArlCurve("simulation, extended by formula", log_arl)
 
     def arl_curve_for_any_mean(self) -> ArlCurve:
-        return gaussian_arl_curve(len(SIGNS[self.side])).scaled(
-            0.5, "Gaussian formula, with a margin"
-        )
+        return cautious_arl_curve(len(SIGNS[self.side]))
 
     def plausible_shifts(self) -> tuple[float, float]:
         return min(3 / math.sqrt(self.window), 2.0), 7.0

@@ -9,6 +9,7 @@ from typing import Any
 
 import numba
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from detectors.runtime.compiler import kernel
@@ -23,18 +24,39 @@ def address_of(function: Any, signature: Any) -> int:
     """Compile a kernel, or load it from the cache, and find its entry point."""
     function.compile(signature)
     compiled = function.overloads[signature.args]
+    if compiled.signature.return_type != signature.return_type:
+        raise TypeError(f"it must return {signature.return_type}.")
     return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
 
 
-def _call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """By numba's own convention, which saves a wrapper and lets a kernel's exception through."""
-    (address, *passed), result, kinds = arguments, signature.return_type, signature.args[1:]
+def _invoke(context: Any, builder: Any, result: Any, kinds: Any, arguments: Any) -> Any:
+    """By numba's own convention, which saves a wrapper. Returns the status and the result."""
+    address, *passed = arguments
     shape = context.call_conv.get_function_type(result, kinds)
     callee = builder.inttoptr(address, shape.as_pointer())
-    status, returned = context.call_conv.call_function(builder, callee, result, kinds, passed)
+    return context.call_conv.call_function(builder, callee, result, kinds, passed)
+
+
+def _call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """It lets a kernel's exception through."""
+    result, kinds = signature.return_type, signature.args[1:]
+    status, returned = _invoke(context, builder, result, kinds, arguments)
     with builder.if_then(status.is_error, likely=False):
         context.call_conv.return_status_propagate(builder, status)
     return returned
+
+
+def _attempt(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """It gives the result, whether there was an exception, and where numba keeps that pickled."""
+    result, kinds = signature.return_type[0], signature.args[1:]
+    status, returned = _invoke(context, builder, result, kinds, arguments)
+    at, length = (cgutils.alloca_once_value(builder, cgutils.intp_t(0)) for _ in range(2))
+    with builder.if_then(status.is_user_exc, likely=False):
+        exception = builder.load(status.excinfoptr)
+        builder.store(builder.ptrtoint(builder.extract_value(exception, 0), cgutils.intp_t), at)
+        builder.store(builder.sext(builder.extract_value(exception, 1), cgutils.intp_t), length)
+    outcome = returned, status.is_error, builder.load(at), builder.load(length)
+    return context.make_tuple(builder, signature.return_type, outcome)
 
 
 def _call_step(_: Any, address: Any, params: Any, state: Any, observation: Any) -> Any:
@@ -45,6 +67,21 @@ def _call_conclude(
     _: Any, address: Any, params: Any, state: Any, observation: Any, change: Any
 ) -> Any:
     return CONCLUDE.return_type(types.int64, *CONCLUDE.args), _call
+
+
+def _attempt_step(_: Any, address: Any, params: Any, state: Any, observation: Any) -> Any:
+    return _attempted(STEP), _attempt
+
+
+def _attempt_conclude(
+    _: Any, address: Any, params: Any, state: Any, observation: Any, change: Any
+) -> Any:
+    return _attempted(CONCLUDE), _attempt
+
+
+def _attempted(signature: Any) -> Any:
+    outcome = types.Tuple([signature.return_type, types.boolean, types.intp, types.intp])
+    return outcome(types.int64, *signature.args)
 
 
 def _borrow(_: Any, array: Any) -> Any:
@@ -69,6 +106,8 @@ def _part(_: Any, row: Any, start: Any, size: Any) -> Any:
 
 call_step: Callable[..., float] = intrinsic(_call_step)
 call_conclude: Callable[..., None] = intrinsic(_call_conclude)
+attempt_step: Callable[..., tuple[float, bool, int, int]] = intrinsic(_attempt_step)
+attempt_conclude: Callable[..., tuple[None, bool, int, int]] = intrinsic(_attempt_conclude)
 borrow: Callable[[Any], Any] = intrinsic(_borrow)
 """A view that skips reference counting, which would cost more than CUSUM's whole step."""
 part: Callable[[Row, int, int], Row] = intrinsic(_part)

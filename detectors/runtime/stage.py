@@ -89,6 +89,11 @@ Step = Callable[[Row, Row, Observation], float]
 Conclude = Callable[[Row, Row, Observation, Change], None]
 
 
+Counter = tuple[int | slice, float]
+"""Slots that hold whole numbers, and the most that they can reach from 0."""
+ANY_COUNT = 2.0**53
+
+
 @dataclass(frozen=True)
 class Stage:
     step: Step
@@ -96,6 +101,8 @@ class Stage:
     params: Sequence[float] | Row = ()
     size: int = 0
     """Slots of state. It must not depend on the threshold, which may change under stored state."""
+    counters: Sequence[Counter] = ()
+    """Slots that kernels count or index by, which state from outside is checked against."""
 
 
 @kernel

@@ -9,7 +9,7 @@ import math
 
 from detectors.baselines.families import GAUSSIAN, divergence
 from detectors.runtime.compiler import kernel
-from detectors.runtime.stage import Observation, Row
+from detectors.runtime.stage import ANY_COUNT, Counter, Observation, Row
 
 SEGMENTS = 0
 LENGTH, TOTAL, VALUE_TOTAL, START_TIME = range(4)
@@ -18,6 +18,11 @@ WIDTH = 4
 
 def size(capacity: int) -> int:
     return 1 + WIDTH * capacity
+
+
+def counters(start: int, capacity: int) -> list[Counter]:
+    lengths = slice(start + 1 + LENGTH, start + size(capacity), WIDTH)
+    return [(start + SEGMENTS, capacity), (lengths, ANY_COUNT)]
 
 
 @kernel

@@ -7,7 +7,7 @@ from detectors.baselines.families import (
 )
 from detectors.runtime.compiler import kernel
 from detectors.runtime.pointers import nth, rest
-from detectors.runtime.stage import SIGN, Change, Observation, Row, Stage
+from detectors.runtime.stage import ANY_COUNT, SIGN, Change, Observation, Row, Stage
 from detectors.statistics import page
 from detectors.statistics.likelihood import (
     allowed,
@@ -25,7 +25,8 @@ ESTIMATE, WIDTH = page.SIZE, page.SIZE + 1
 
 
 def stage(model: tuple[int, float], side: str, window: int, *, sums: bool) -> Stage:
-    return Stage(step, conclude, (*model, SIGN[side], sums), STARTS + WIDTH * window)
+    counters = [(SEEN, ANY_COUNT), *page.counters(STARTS, width=WIDTH)]
+    return Stage(step, conclude, (*model, SIGN[side], sums), STARTS + WIDTH * window, counters)
 
 
 @kernel

@@ -2,10 +2,15 @@
 
 from detectors.runtime.compiler import kernel
 from detectors.runtime.pointers import nth
-from detectors.runtime.stage import Change, Observation, Row
+from detectors.runtime.stage import ANY_COUNT, Change, Counter, Observation, Row
 
 STATISTIC, RUN_LENGTH, RUN_TOTAL, START_TIME = range(4)
 SIZE = 4
+
+
+def counters(start: int = 0, stop: int | None = None, width: int = SIZE) -> list[Counter]:
+    """Of charts that lie `width` apart."""
+    return [(slice(start + RUN_LENGTH, stop, width), ANY_COUNT)]
 
 
 @kernel

@@ -51,14 +51,17 @@ def _load(path: Path) -> Row:
         return np.asarray(np.load(path))
     raw = path.read_bytes()
     text = raw.decode(marked_encoding(raw[:4096]) or "utf-8").removeprefix("\ufeff")
-    # The header is passed over, as a name may hold any mark.
-    body = text.strip().partition("\n")[2] or text.strip()
-    delimiter = best_delimiter(lambda mark: mark in body or mark == ",")
+    numbers = "".join(line for line in text.strip().splitlines() if not _is_header(line))
+    delimiter = best_delimiter(lambda mark: mark in numbers or mark == ",")
     lines = list(filter(None, (line.rstrip(f"{delimiter} \t") for line in text.splitlines())))
-    has_header = bool(lines) and lines[0].lstrip('" ')[:1].isalpha()
+    has_header = bool(lines) and _is_header(lines[0])
     return np.loadtxt(
         lines[has_header:], delimiter=delimiter, comments=None, quotechar='"', ndmin=2
     )
+
+
+def _is_header(line: str) -> bool:
+    return line.lstrip('" ')[:1].isalpha()
 
 
 def fitted(points: Row) -> Row:

@@ -2,7 +2,7 @@
 
 from detectors.runtime.compiler import kernel
 from detectors.runtime.pointers import part
-from detectors.runtime.stage import Change, Observation, Row
+from detectors.runtime.stage import ANY_COUNT, Change, Counter, Observation, Row
 from detectors.statistics.likelihood import Null, divergence
 
 SEEN, ENTRIES = range(2)
@@ -12,6 +12,10 @@ MAX_WINDOW = 10_000
 
 def size(window: int, dimension: int = 1) -> int:
     return ENTRIES + window * (1 + 2 * dimension)
+
+
+def counters(start: int = 0) -> list[Counter]:
+    return [(start + SEEN, ANY_COUNT)]
 
 
 @kernel

@@ -83,9 +83,10 @@ def _measure(
     delays = [_delay(detector, arl, shift) for shift in shifts]
     tracker = detector.start(arl=arl)
     values, seconds = detector.sample(np.random.default_rng(0), OBSERVATIONS_TIMED), []
+    times = np.arange(1.0, len(values) + 1)
     for _ in range(3):
         began = time.perf_counter()
-        tracker.update(values)
+        tracker.update(values, times)
         seconds.append(time.perf_counter() - began)
     ratios = [delay.mean / oracle for delay, oracle in zip(delays, oracles, strict=True)]
     cost = 1e9 * min(seconds) / len(values), 8 * (DETECTOR + len(tracker.state))
