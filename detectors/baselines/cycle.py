@@ -8,7 +8,7 @@ import math
 
 from detectors.runtime.compiler import kernel
 from detectors.runtime.pointers import part
-from detectors.runtime.stage import WARMING_UP, Change, Observation, Row, Stage, clip
+from detectors.runtime.stage import SEEMS_SMALL, WARMING_UP, Change, Observation, Row, Stage, clip
 
 FEWEST_STRETCHES, MOST_STRETCHES = 24, 168
 KEPT_A_CYCLE = 0.9
@@ -61,7 +61,7 @@ def step(params: Row, state: Row, observation: Observation) -> float:
 @kernel
 def conclude(params: Row, state: Row, observation: Observation, change: Change) -> None:
     """A change moves the whole cycle."""
-    if not change.spike:
+    if not change.spike and change.small != SEEMS_SMALL:
         state[SHIFT] = change.after - state[AVERAGE]
 
 

@@ -8,6 +8,7 @@ from detectors.runtime.compiler import kernel
 from detectors.runtime.stage import (
     ANY_COUNT,
     LARGEST,
+    SEEMS_SMALL,
     WARMING_UP,
     Change,
     Observation,
@@ -79,7 +80,12 @@ def to_normal(studentised: float, seen: float) -> float:
 @kernel
 def conclude(params: Row, state: Row, observation: Observation, change: Change) -> None:
     """Only the level is learned anew, so the key goes on watching."""
-    if not change.spike:
+    if change.spike or change.small == SEEMS_SMALL:
+        return
+    if change.small:
+        _anchor(state, change.after)
+        state[COUNT] = ASSUMED  # Else a large change that came next would be taken for the level.
+    else:
         _anchor(state, state[LAST])
 
 

@@ -12,6 +12,7 @@ from detectors.runtime.stage import (
     ANY_COUNT,
     LARGEST,
     SPREAD,
+    SURELY_SMALL,
     WARMING_UP,
     Change,
     Observation,
@@ -28,6 +29,8 @@ COUNT, MEAN, SQUARES, LEFT_OUT_AT = range(4)
 COUNTED = [(COUNT, ANY_COUNT)]
 # Hill's approximation is good to 1e-6 from here on.
 MIN_WARMUP = 20
+LEAST_KEPT = 1e-6
+"""Of the squares, when a change's share is taken out: with no spread a key cannot watch."""
 OUTLIER_SDS = 20.0
 """A value this many sd out is scored but not learned from, lest it blind a one-sided detector."""
 
@@ -93,16 +96,29 @@ def _self_start(params: Row, state: Row, observation: Observation) -> float:
 
 @kernel
 def _start_again(params: Row, state: Row, observation: Observation, change: Change) -> None:
-    if state[LEFT_OUT_AT] > observation.n - change.length:
-        state[:] = 0  # The baseline has not taken the change in, so it is the level before.
-    else:
-        _relearn(params, state, observation, change)
+    # If the baseline has not taken the change in, it is the level before.
+    if state[LEFT_OUT_AT] <= observation.n - change.length:
+        change.before = level_before(state[COUNT], state[MEAN], change.length, change.after)
+        if change.small == SURELY_SMALL:
+            explained = (
+                (change.after - change.before) * (change.after - state[MEAN]) * change.length
+            )
+            state[SQUARES] = max(state[SQUARES] - explained, LEAST_KEPT * state[SQUARES])
+    _restart(state, change)
 
 
 @kernel
 def _relearn(params: Row, state: Row, observation: Observation, change: Change) -> None:
     change.before = level_before(state[COUNT], state[MEAN], change.length, change.after)
-    state[:] = 0
+    _restart(state, change)
+
+
+@kernel
+def _restart(state: Row, change: Change) -> None:
+    if not change.small:
+        state[:] = 0
+    elif change.small == SURELY_SMALL:
+        state[MEAN] = change.after
 
 
 @kernel
@@ -151,7 +167,8 @@ def _square(params: Row, state: Row, observation: Observation) -> float:
 def _take_roots(params: Row, state: Row, observation: Observation, change: Change) -> None:
     change.before, change.after = math.sqrt(max(change.before, 0.0)), math.sqrt(change.after)
     change.aspect = SPREAD
-    state[:] = 0
+    if not change.small:
+        state[:] = 0
 
 
 @kernel

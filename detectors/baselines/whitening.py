@@ -8,6 +8,7 @@ from detectors.baselines.standardising import COUNTED, level_before, student_to_
 from detectors.runtime.compiler import kernel
 from detectors.runtime.stage import (
     LARGEST,
+    SURELY_SMALL,
     WARMING_UP,
     Change,
     Observation,
@@ -79,4 +80,7 @@ def _relearn(params: Row, state: Row, observation: Observation, change: Change) 
     for i in range(int(observation.dimension)):
         after = change.afters[i]
         change.befores[i] = level_before(state[COUNT], state[MEANS + i], change.length, after)
-    state[:] = 0
+        if change.small == SURELY_SMALL:
+            state[MEANS + i] = after
+    if not change.small:
+        state[:] = 0

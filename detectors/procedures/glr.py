@@ -13,7 +13,7 @@ from detectors.baselines.families import (
     null_mean_of,
     show_baseline,
 )
-from detectors.baselines.standardising import COUNT, MEAN, SQUARES
+from detectors.baselines.standardising import COUNT, MEAN, MIN_WARMUP, SQUARES
 from detectors.bases.parametric import Parametric
 from detectors.calibration.arl_curves import ArlCurve
 from detectors.runtime.compiler import kernel
@@ -22,6 +22,7 @@ from detectors.runtime.stage import (
     ANY_COUNT,
     LARGEST,
     SIGNS,
+    SURELY_SMALL,
     WARMING_UP,
     Change,
     Counter,
@@ -135,8 +136,26 @@ def step_fitted(params: Row, state: Row, observation: Observation) -> float:
 
 @kernel
 def conclude_fitted(params: Row, state: Row, observation: Observation, change: Change) -> None:
+    """While a change only seems small nothing restarts, so the next value measures it better."""
     change.before = _describe(params, state, math.nan, change)
+    if not change.small:
+        state[:] = 0
+    elif change.small == SURELY_SMALL:
+        explained = 2 * _best(params, state, math.nan)[0]
+        variance = max(state[SQUARES] - explained, 0.0) / state[COUNT]
+        count = max(params[WARMUP], MIN_WARMUP)
+        _begin_level(params, state, count, change.after, change.time)
+        state[SQUARES] = count * variance
+
+
+@kernel
+def _begin_level(params: Row, state: Row, count: float, level: float, time: float) -> None:
+    """As if all that the key had seen were `count` values at this level."""
     state[:] = 0
+    state[COUNT] = count
+    state[ORIGIN if params[FAMILY] == GAUSSIAN else MEAN] = level
+    for side in range(len(params) - FIRST_SIGN):
+        hull.begin_level(_hull(params, state, side), count, level, time, state[MEAN])
 
 
 @kernel

@@ -14,7 +14,7 @@ from detectors.calibration import arl_curves
 from detectors.calibration.arl_curves import ArlCurve
 from detectors.runtime.compiler import kernel
 from detectors.runtime.pointers import part
-from detectors.runtime.stage import SIGN, WARMING_UP, Change, Observation, Row, Stage
+from detectors.runtime.stage import SIGN, SURELY_SMALL, WARMING_UP, Change, Observation, Row, Stage
 from detectors.settings.parameters import check_whole
 from detectors.statistics import reference_pool, ring
 from detectors.statistics.reference_pool import (
@@ -175,14 +175,21 @@ def conclude(params: Row, state: Row, observation: Observation, change: Change) 
     if dimension == 1:
         change.direction = math.copysign(1.0, change.after - change.before)
         change.muted = change.direction * params[SIDE] < 0
-    state[:] = 0
+    state[: _pool_at(params) if change.small else len(state)] = 0
+    if change.small == SURELY_SMALL and len(params) == GIVEN_POOL:
+        reference_pool.move(_pool(params, state), change.afters, dimension)
 
 
 @kernel
 def _pool(params: Row, state: Row) -> Row:
     if len(params) > GIVEN_POOL:
         return params[GIVEN_POOL:]
-    return state[int(params[RING_SIZE] + params[WINDOW] * (PARTNERS + params[BLOCKS])) :]
+    return state[_pool_at(params) :]
+
+
+@kernel
+def _pool_at(params: Row) -> int:
+    return int(params[RING_SIZE] + params[WINDOW] * (PARTNERS + params[BLOCKS]))
 
 
 @kernel

@@ -21,6 +21,10 @@ from detectors.runtime.stage import (
     CHANGE,
     LARGEST,
     OBSERVATION,
+    SEEMS_SMALL,
+    SPREAD,
+    STUCK,
+    SURELY_SMALL,
     Change,
     Observation,
     Row,
@@ -32,6 +36,9 @@ COUNT = 0
 """The slot of a state row that counts observations. The stages' slices follow it."""
 
 STEP_AT, CONCLUDE_AT, PARAMS_AT, PARAMS_SIZE, STATE_AT, STATE_SIZE = range(6)
+
+ESTIMATE_ERRORS, VALUE_ERRORS = 2.0, 2.5
+"""How far below `min_change`, in standard errors, counts as surely below it."""
 
 
 class Chain(NamedTuple):
@@ -99,7 +106,7 @@ def observe(chain: Chain, row: Row, observation: Observation, values: Row) -> fl
     observation.n = row[COUNT]
     observation.dimension = chain.dimension
     observation.value = observation.score = clip(values[0], LARGEST)
-    observation.mean = observation.sd = math.nan
+    observation.mean, observation.sd, observation.offset = math.nan, math.nan, 0.0
     for i in range(1, chain.dimension):  # Apart, so that a scalar pays for no loop.
         observation.values[i] = observation.scores[i] = clip(values[i], LARGEST)
         observation.means[i] = observation.sds[i] = math.nan
@@ -116,6 +123,18 @@ def observe(chain: Chain, row: Row, observation: Observation, values: Row) -> fl
 @kernel
 def conclude(chain: Chain, row: Row, observation: Observation, change: Change) -> bool:
     """Describe the change and restart the row. Returns whether the change merits an alarm."""
+    change.small = 0.0
+    if chain.min_change or chain.min_relative_change:
+        # How the stages restart depends on the change's size, which only they can tell.
+        _conclude_stages(chain, row[: chain.size].copy(), observation, change)
+        change.small = _smallness(chain, observation, change)
+    _conclude_stages(chain, row, observation, change)
+    wanted = not change.muted or (chain.recoveries and change.recovers > 0)
+    return wanted and not change.small
+
+
+@kernel
+def _conclude_stages(chain: Chain, row: Row, observation: Observation, change: Change) -> None:
     change.length, change.time = 1.0, observation.time
     change.direction = change.spike = change.muted = change.aspect = change.recovers = 0.0
     for i in range(chain.dimension):
@@ -125,14 +144,23 @@ def conclude(chain: Chain, row: Row, observation: Observation, change: Change) -
         params = part(chain.params, links[i, PARAMS_AT], links[i, PARAMS_SIZE])
         state = part(row, links[i, STATE_AT], links[i, STATE_SIZE])
         call_conclude(links[i, CONCLUDE_AT], params, state, observation, change)
-    wanted = not change.muted or (chain.recoveries and change.recovers > 0)
-    return wanted and not _is_trivial(chain, change)
 
 
 @kernel
-def _is_trivial(chain: Chain, change: Change) -> bool:
+def _smallness(chain: Chain, observation: Observation, change: Change) -> float:
+    """A change that is dated too early seems smaller than it is. The latest value shows that."""
+    if change.aspect == STUCK:
+        return 0.0
+    verdict = SURELY_SMALL
     for i in range(chain.dimension):
-        least = max(chain.min_change, chain.min_relative_change * abs(change.befores[i]))
-        if not abs(change.afters[i] - change.befores[i]) < least:
-            return False
-    return True
+        before, sd, latest = change.befores[i], observation.sds[i], observation.values[i]
+        latest = math.sqrt(abs(latest)) if change.aspect == SPREAD else latest + observation.offset
+        least = max(chain.min_change, chain.min_relative_change * abs(before))
+        size = abs(change.afters[i] - before)
+        if not size < least:
+            return 0.0
+        may_be_chance = size + ESTIMATE_ERRORS * sd / math.sqrt(change.length) >= least
+        may_be_diluted = abs(latest - before) > max(size, least - VALUE_ERRORS * sd)
+        if may_be_chance or may_be_diluted:
+            verdict = SEEMS_SMALL
+    return verdict

@@ -48,7 +48,11 @@ def read(values: Any, times: Any, dimension: int, support: Support) -> Series:
         )
     if not kept.all():
         matrix, moments = matrix[kept], moments and Times(moments.utc[kept], moments.local[kept])
-    if moments and not (np.abs(moments.utc) <= LARGEST).all():
+    if (
+        moments
+        and len(matrix)
+        and not -LARGEST <= moments.utc.min() <= moments.utc.max() <= LARGEST
+    ):
         raise ValueError(wanted)
     return Series(matrix, moments, kept)
 

@@ -30,6 +30,7 @@ MAX_DIMENSION = 4096
 WARMING_UP = math.nan
 UP, DOWN = 1.0, -1.0
 LEVEL, SPREAD, STUCK = 0.0, 1.0, 2.0
+SEEMS_SMALL, SURELY_SMALL = 1.0, 2.0
 SIGNS = {"up": (UP,), "down": (DOWN,), "both": (UP, DOWN)}
 SIGN = {"up": UP, "down": DOWN, "both": 0.0}
 # Sums of squares of numbers this large are still finite.
@@ -48,6 +49,8 @@ class Observation(Protocol):
     seed: float
     """A whole number below 2**32 that depends on the key alone."""
     dimension: float
+    offset: float
+    """What a stage has taken out of the value, as that of a cycle does; else 0."""
     value: float
     values: Row
     """What levels are means of: at first the values as read, limited to +-LARGEST."""
@@ -78,6 +81,12 @@ class Change(Protocol):
     """What changed: LEVEL, SPREAD or STUCK."""
     recovers: float
     """The `n` of the alarm that this change undoes, or 0."""
+    small: float
+    """To be read: 0, or SEEMS_SMALL or SURELY_SMALL for a change below `min_change`.
+
+    A learned baseline stays as it is for the first, so that a change that is really larger is
+    found again, and moves to `after` for the second. Neither begins a warm-up.
+    """
     before: float
     befores: Row
     after: float
@@ -127,8 +136,9 @@ def _record(scalars: Sequence[str], vectors: Sequence[str]) -> np.dtype[np.void]
 
 
 OBSERVATION = _record(
-    ["n", "time", "local_time", "seed", "dimension"], ["value", "score", "mean", "sd"]
+    ["n", "time", "local_time", "seed", "dimension", "offset"], ["value", "score", "mean", "sd"]
 )
 CHANGE = _record(
-    ["length", "time", "direction", "spike", "muted", "aspect", "recovers"], ["before", "after"]
+    ["length", "time", "direction", "spike", "muted", "aspect", "recovers", "small"],
+    ["before", "after"],
 )

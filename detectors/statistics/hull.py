@@ -49,9 +49,9 @@ def push(hull: Row, sign: float, x: float, null_mean: float, observation: Observ
 
 
 @kernel
-def begin_level(hull: Row, length: float, value: float, time: float) -> None:
-    """Start an empty hull with a stretch of scores of zero."""
-    _write(hull, _at(0), length, 0.0, length * value, time)
+def begin_level(hull: Row, length: float, value: float, time: float, score: float = 0.0) -> None:
+    """Start an empty hull with a stretch of equal scores."""
+    _write(hull, _at(0), length, length * score, length * value, time)
     hull[SEGMENTS] = 1
 
 

@@ -89,6 +89,21 @@ def collect(pool: Row, wanted: float, observation: Observation) -> None:
 
 
 @kernel
+def move(pool: Row, means: Row, dimension: int) -> None:
+    """Shift all the points, so that these are their means."""
+    for i in range(dimension):
+        column, shift = _column(pool, i, dimension), means[i] - row(pool, MEANS, dimension)[i]
+        for j in range(len(column)):
+            column[j] += shift
+        row(pool, MEANS, dimension)[i] = means[i]
+
+
+@kernel
+def _column(pool: Row, component: int, dimension: int) -> Row:
+    return pool[COLUMNS + FIRST_POINT * dimension + component :: dimension][: int(pool[COUNT])]
+
+
+@kernel
 def show_baseline(pool: Row, observation: Observation) -> None:
     dimension = int(observation.dimension)
     for i in range(dimension):
@@ -114,7 +129,7 @@ def fit(pool: Row, dimension: int) -> None:
     """Components are measured in their own sd, and the bandwidth is the median distance."""
     count, scales = int(pool[COUNT]), row(pool, SCALES, dimension)
     for i in range(dimension):
-        column = pool[COLUMNS + FIRST_POINT * dimension + i :: dimension][:count]
+        column = _column(pool, i, dimension)
         row(pool, MEANS, dimension)[i], row(pool, SDS, dimension)[i] = column.mean(), column.std()
         scales[i] = 1 / column.std() if column.std() > 1e-100 else 1.0
     n = min(count, MOST_POINTS_FITTED)
