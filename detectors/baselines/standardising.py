@@ -6,8 +6,11 @@ instead would multiply false alarms.
 
 import math
 
+from detectors.baselines import glitches
 from detectors.baselines.families import FAMILY, FIRST_SETTING, GAMMA, SHAPE, show_baseline
+from detectors.baselines.glitches import JUDGED_AFTER, OUTLIER_SDS
 from detectors.runtime.compiler import kernel
+from detectors.runtime.pointers import part
 from detectors.runtime.stage import (
     ANY_COUNT,
     LARGEST,
@@ -24,6 +27,7 @@ from detectors.runtime.stage import (
 
 GIVEN_MEAN, GIVEN_SD = range(2)
 WARMUP, KNOWN_SD = range(2)
+SQUARES_WARMUP = GIVEN_MEAN + 1
 FAMILY_MEAN = FAMILY_WARMUP = FIRST_SETTING
 COUNT, MEAN, SQUARES, LEFT_OUT_AT = range(4)
 COUNTED = [(COUNT, ANY_COUNT)]
@@ -31,8 +35,6 @@ COUNTED = [(COUNT, ANY_COUNT)]
 MIN_WARMUP = 20
 LEAST_KEPT = 1e-6
 """Of the squares, when a change's share is taken out: with no spread a key cannot watch."""
-OUTLIER_SDS = 20.0
-"""A value this many sd out is scored but not learned from, lest it blind a one-sided detector."""
 
 
 def standardised(mean: float, sd: float) -> Stage:
@@ -52,9 +54,12 @@ def learned_mean(family: int, shape: float, warmup: int) -> Stage:
     return Stage(_learn_mean, _relearn, (family, shape, max(warmup, 1)), 2, COUNTED)
 
 
-def squared_deviation(mean: float | None) -> Stage:
-    """Turns a change of variance into one of a Gamma mean, and reports levels as sd."""
-    return Stage(_square, _take_roots, (math.nan if mean is None else mean,), 2, COUNTED)
+def squared_deviation(mean: float | None, warmup: int) -> Stage:
+    """Turns a change of variance into one of a Gamma mean, and reports levels as sd.
+
+    If there is a `warmup`, the next stage must begin with the count and the mean of the squares.
+    """
+    return Stage(_square, _take_roots, (math.nan if mean is None else mean, warmup), 2, COUNTED)
 
 
 @kernel
@@ -81,6 +86,8 @@ def _standardise(params: Row, state: Row, observation: Observation) -> float:
 @kernel
 def _self_start(params: Row, state: Row, observation: Observation) -> float:
     count, learns_sd = state[COUNT], math.isnan(params[KNOWN_SD])
+    if count < params[WARMUP]:
+        observation.score = _screened(state, observation.score)
     sd = math.sqrt(state[SQUARES] / max(count - 1, 1)) if learns_sd else params[KNOWN_SD]
     deviation, watching = observation.score - state[MEAN], count >= params[WARMUP] and sd > 0
     if watching and abs(deviation) > OUTLIER_SDS * sd:
@@ -92,6 +99,15 @@ def _self_start(params: Row, state: Row, observation: Observation) -> float:
         return WARMING_UP
     studentised = clip(math.sqrt(count / (count + 1)) * deviation / sd, LARGEST)
     return student_to_normal(studentised, count - 1) if learns_sd else studentised
+
+
+@kernel
+def _screened(state: Row, x: float) -> float:
+    """A value of a warm-up, as it is to be learned from."""
+    count = state[COUNT]
+    if count == JUDGED_AFTER and glitches.exposes(x - state[MEAN], count, state[SQUARES]):
+        state[MEAN], state[SQUARES] = x, 0.0
+    return glitches.tamed(x, count, state[MEAN], state[SQUARES])
 
 
 @kernel
@@ -136,6 +152,10 @@ def _recall(params: Row, state: Row, observation: Observation, change: Change) -
 @kernel
 def _learn_mean(params: Row, state: Row, observation: Observation) -> float:
     family, shape, x = params[FAMILY], params[SHAPE], observation.score
+    if state[COUNT] < params[FAMILY_WARMUP]:
+        if glitches.exposes_in_family(family, shape, x, state[COUNT], state[MEAN]):
+            state[MEAN] = x
+        x = glitches.tamed_in_family(family, shape, x, state[COUNT], state[MEAN])
     count, total = state[COUNT], state[COUNT] * state[MEAN]
     absorb(state, x)
     if family < GAMMA:
@@ -154,6 +174,8 @@ def _square(params: Row, state: Row, observation: Observation) -> float:
     observation.mean = params[GIVEN_MEAN]
     square = (observation.score - observation.mean) ** 2
     if math.isnan(observation.mean):
+        if state[COUNT] < params[SQUARES_WARMUP]:
+            observation.score = _screened_by_squares(state, observation.score)
         # Deviations from the mean of earlier points are independent.
         square = absorb(state, observation.score) ** 2 * (1 - 1 / state[COUNT])
         observation.mean = state[MEAN]
@@ -161,6 +183,16 @@ def _square(params: Row, state: Row, observation: Observation) -> float:
             return WARMING_UP
     observation.value = min(square, LARGEST)
     return observation.value
+
+
+@kernel
+def _screened_by_squares(state: Row, x: float) -> float:
+    """The spread is the next stage's to keep. It is a value behind, so it is judged with this."""
+    count, next_stage = state[COUNT], part(state, len(state), len(state))
+    squares = next_stage[COUNT] * next_stage[MEAN]
+    if count == JUDGED_AFTER + 1 and glitches.exposes(x - state[MEAN], count, squares):
+        state[MEAN] = x
+    return glitches.tamed(x, count, state[MEAN], squares)
 
 
 @kernel

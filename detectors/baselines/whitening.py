@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from detectors.baselines import glitches
 from detectors.baselines.standardising import COUNTED, level_before, student_to_normal
 from detectors.runtime.compiler import kernel
 from detectors.runtime.stage import (
@@ -18,6 +19,7 @@ from detectors.runtime.stage import (
     clip,
 )
 
+WARMUP = 0
 COUNT, MEANS = range(2)
 
 
@@ -50,6 +52,8 @@ def _whiten(params: Row, state: Row, observation: Observation) -> float:
 @kernel
 def _self_start(params: Row, state: Row, observation: Observation) -> float:
     size, scores, count = int(observation.dimension), observation.scores, state[COUNT]
+    if count < params[WARMUP]:
+        _screen(state, scores, size)
     state[COUNT] += 1
     for i in range(size):
         deviation = scores[i] - state[MEANS + i]
@@ -72,7 +76,25 @@ def _self_start(params: Row, state: Row, observation: Observation) -> float:
         observation.sds[i] = math.sqrt(observation.sds[i] / max(count, 1))
         studentised = clip(residual / spread * math.sqrt(freedom), LARGEST) if spread else 0.0
         scores[i] = student_to_normal(studentised, freedom)
-    return WARMING_UP if count < params[0] else observation.score
+    return WARMING_UP if count < params[WARMUP] else observation.score
+
+
+@kernel
+def _screen(state: Row, values: Row, size: int) -> None:
+    """Make the values of a warm-up fit to be learned from."""
+    count, factor = state[COUNT], state[MEANS + size :]
+    for j in range(size):
+        squares, mean = 0.0, state[MEANS + j]
+        for i in range(j + 1):
+            squares += factor[size * i + j] ** 2
+        # Each component is one more chance to be fooled.
+        is_exposed = glitches.exposes(values[j] - mean, count, squares, glitches.TOLERANCE / size)
+        if count == glitches.JUDGED_AFTER and is_exposed:
+            factor[:] = 0
+            for i in range(size):
+                state[MEANS + i] = values[i]
+            return
+        values[j] = glitches.tamed(values[j], count, mean, squares)
 
 
 @kernel

@@ -112,7 +112,9 @@ class Parametric(Detector):
 
     def lead(self) -> list[Stage]:
         """The stages that come before the baseline's."""
-        return [standardising.squared_deviation(self.mean)] if self.family == "variance" else []
+        if self.family != "variance":
+            return []
+        return [standardising.squared_deviation(self.mean, self.settling)]
 
     def scoring(self) -> list[Stage]:
         """The stages that turn a value into a score."""

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from detectors.analysis.scans import glr_arl
-from detectors.baselines import standardising
+from detectors.baselines import glitches, standardising
 from detectors.baselines.families import (
     FAMILY,
     FIRST_SETTING,
@@ -113,6 +113,8 @@ def conclude_known(params: Row, state: Row, observation: Observation, change: Ch
 def step_fitted(params: Row, state: Row, observation: Observation) -> float:
     family, x, fits_sd = params[FAMILY], observation.score, math.isnan(params[KNOWN_SD])
     unit = 1.0 if fits_sd else params[KNOWN_SD]
+    if state[COUNT] < params[WARMUP]:
+        x = observation.value = _screened(params, state, unit, observation)
     if family == GAUSSIAN:
         if state[COUNT] == 0:
             state[ORIGIN] = x  # Sums about the first point stay accurate at any level.
@@ -146,6 +148,21 @@ def conclude_fitted(params: Row, state: Row, observation: Observation, change: C
         count = max(params[WARMUP], MIN_WARMUP)
         _begin_level(params, state, count, change.after, change.time)
         state[SQUARES] = count * variance
+
+
+@kernel
+def _screened(params: Row, state: Row, unit: float, observation: Observation) -> float:
+    """A value of the warm-up, as it is to be learned from."""
+    family, shape, count, x = params[FAMILY], params[SHAPE], state[COUNT], observation.score
+    if family != GAUSSIAN:
+        if glitches.exposes_in_family(family, shape, x, count, state[MEAN]):
+            _begin_level(params, state, count, x, observation.time)
+        return glitches.tamed_in_family(family, shape, x, count, state[MEAN])
+    mean, squares = state[ORIGIN] + unit * state[MEAN], unit**2 * state[SQUARES]
+    if count == glitches.JUDGED_AFTER and glitches.exposes(x - mean, count, squares):
+        _begin_level(params, state, count, x, observation.time)
+        return x
+    return glitches.tamed(x, count, mean, squares)
 
 
 @kernel

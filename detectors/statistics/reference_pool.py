@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from detectors.baselines import glitches
 from detectors.runtime.compiler import kernel
 from detectors.runtime.pointers import part
 from detectors.runtime.stage import Observation, Row
@@ -19,7 +20,7 @@ from detectors.settings.parameters import ParameterError
 COUNT, MOMENT, COLUMNS = range(3)
 MEANS, SDS, SCALES, FIRST_POINT = range(4)
 MIN_POINTS, MAX_POINTS = 50, 100_000
-MOST_POINTS_FITTED = 600
+MOST_POINTS_FITTED, MOST_GLITCHES = 600, 10
 
 
 def size(points: int, dimension: int) -> int:
@@ -85,7 +86,28 @@ def collect(pool: Row, wanted: float, observation: Observation) -> None:
         row(pool, FIRST_POINT + int(pool[COUNT]), dimension)[i] = observation.scores[i]
     pool[COUNT] += 1
     if pool[COUNT] == wanted:
+        for i in range(dimension):
+            _tame_farthest(_column(pool, i, dimension))
         fit(pool, dimension)
+
+
+@kernel
+def _tame_farthest(column: Row) -> None:
+    """For as long as the value farthest from the mean is a glitch beside all the others."""
+    count = len(column) - 1
+    for _ in range(MOST_GLITCHES):
+        centre, farthest, mean, squares = column.mean(), 0, 0.0, 0.0
+        for j in range(len(column)):
+            if abs(column[j] - centre) > abs(column[farthest] - centre):
+                farthest = j
+        for j in range(len(column)):
+            mean += column[j] * (j != farthest) / count
+        for j in range(len(column)):
+            squares += (column[j] - mean) ** 2 * (j != farthest)
+        tamed = glitches.tamed(column[farthest], count, mean, squares)
+        if tamed == column[farthest]:
+            return
+        column[farthest] = tamed
 
 
 @kernel
