@@ -1,4 +1,4 @@
-"""Learns a cycle by event time and takes it out, leaving seasonally adjusted values.
+"""Learns a cycle by the local clock and takes it out, leaving seasonally adjusted values.
 
 The period is cut into stretches, and each fits a line of its own. A value is set against the line
 as it stood before that value, so that the errors are independent.
@@ -29,8 +29,8 @@ def stage(period: float) -> Stage:
 @kernel
 def step(params: Row, state: Row, observation: Observation) -> float:
     period, stretches = params[0], int(params[1])
-    cycle = observation.time // period
-    position = (observation.time - cycle * period) / period * stretches
+    cycle = observation.local_time // period
+    position = (observation.local_time - cycle * period) / period * stretches
     index = min(max(int(position), 0), stretches - 1)
     line, place = part(state, FIRST_STRETCH + WIDTH * index, WIDTH), position - index
     x = observation.score - state[SHIFT]
@@ -54,15 +54,17 @@ def step(params: Row, state: Row, observation: Observation) -> float:
     if not state[SETTLED]:
         state[SETTLED], state[AVERAGE] = 1.0, _average(state, stretches)
     level = state[AVERAGE] + state[SHIFT]
-    observation.value = level + error
+    observation.value, observation.offset = level + error, forecast - state[AVERAGE]
     return float(level + error / math.sqrt(uncertainty))
 
 
 @kernel
 def conclude(params: Row, state: Row, observation: Observation, change: Change) -> None:
-    """A change moves the whole cycle."""
+    """A change moves the whole cycle. Its levels are told as at this point of the cycle."""
     if not change.spike and change.small != SEEMS_SMALL:
         state[SHIFT] = change.after - state[AVERAGE]
+    change.before += observation.offset
+    change.after += observation.offset
 
 
 @kernel
