@@ -6,7 +6,7 @@ sixth, and then what was learned from them gives way to that value.
 
 import math
 
-from detectors.baselines.families import BERNOULLI, POISSON, divergence, sd_at
+from detectors.baselines.families import BERNOULLI, GAUSSIAN, POISSON, divergence, sd_at
 from detectors.runtime.compiler import kernel
 
 JUDGED_AFTER = 5
@@ -48,7 +48,7 @@ def tamed_in_family(family: float, shape: float, x: float, count: float, mean: f
 
 @kernel
 def exposes_in_family(family: float, shape: float, x: float, count: float, mean: float) -> bool:
-    if count != JUDGED_AFTER or family == BERNOULLI or x >= mean:
+    if count != JUDGED_AFTER or family in (GAUSSIAN, BERNOULLI) or x >= mean:
         return False
     limit = OUTLIER_SDS**2 / 2 if family == POISSON else IMPLAUSIBLE
     return divergence(family, shape, x, mean) > limit

@@ -114,6 +114,9 @@ def step_fitted(params: Row, state: Row, observation: Observation) -> float:
     family, x, fits_sd = params[FAMILY], observation.score, math.isnan(params[KNOWN_SD])
     unit = 1.0 if fits_sd else params[KNOWN_SD]
     if state[COUNT] < params[WARMUP]:
+        if glitches.exposes_in_family(family, params[SHAPE], x, state[COUNT], state[MEAN]):
+            state[:] = 0  # So low a value, put in their place, would look like a change itself.
+            return WARMING_UP
         x = observation.value = _screened(params, state, unit, observation)
     if family == GAUSSIAN:
         if state[COUNT] == 0:
@@ -155,8 +158,6 @@ def _screened(params: Row, state: Row, unit: float, observation: Observation) ->
     """A value of the warm-up, as it is to be learned from."""
     family, shape, count, x = params[FAMILY], params[SHAPE], state[COUNT], observation.score
     if family != GAUSSIAN:
-        if glitches.exposes_in_family(family, shape, x, count, state[MEAN]):
-            _begin_level(params, state, count, x, observation.time)
         return glitches.tamed_in_family(family, shape, x, count, state[MEAN])
     mean, squares = state[ORIGIN] + unit * state[MEAN], unit**2 * state[SQUARES]
     if count == glitches.JUDGED_AFTER and glitches.exposes(x - mean, count, squares):
