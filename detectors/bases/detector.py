@@ -16,7 +16,7 @@ from detectors.runtime.chain import Chain, link
 from detectors.runtime.guard import blame, guarded
 from detectors.runtime.stage import MAX_DIMENSION, SIGNS, Row, Stage
 from detectors.runtime.support import Support
-from detectors.runtime.tracker import Run, Tracker
+from detectors.runtime.tracker import Run, Tracker, warn
 from detectors.settings.parameters import ParameterError, check_choice, check_number, check_whole
 
 DEFAULT_ARL = 1e6
@@ -115,6 +115,16 @@ class Detector(ABC):
     def needs_times(self) -> bool:
         return getattr(self, "period", None) is not None
 
+    def cautions(self, threshold: float) -> list[str]:
+        """A sentence for each setting that keeps this detector from ever alarming."""
+        least, support = _parse_min_change(self.min_change)[0], self.support
+        if least <= support.high - support.low:
+            return []
+        return [
+            f"min_change = {least:g} can never alarm, as each value is {support.description}. "
+            "Use a smaller one."
+        ]
+
     def meaning(self) -> dict[str, Any]:
         """The settings, as JSON values, that stored state cannot outlive a change of."""
         settings = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -150,7 +160,11 @@ class Detector(ABC):
         self, *, arl: float | None = None, threshold: float | None = None, recoveries: bool = False
     ) -> Tracker:
         """Begin to watch one series, which can then be fed in pieces."""
-        return Tracker(self, self.choose_threshold(arl, threshold), recoveries)
+        threshold = self.choose_threshold(arl, threshold)
+        tracker = Tracker(self, threshold, recoveries)
+        for caution in self.cautions(threshold):
+            warn(caution)
+        return tracker
 
     def run(
         self,

@@ -1,6 +1,7 @@
 """What detectors that assume a family of distributions have in common."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -9,9 +10,9 @@ from detectors.analysis.simulation import simulate_delay
 from detectors.baselines import preparation, standardising
 from detectors.baselines.families import BERNOULLI, GAMMA, GAUSSIAN, POISSON, VARIANCE, shifted
 from detectors.baselines.preparation import Period
-from detectors.baselines.robust import limiter
+from detectors.baselines.robust import LIMIT, limiter
 from detectors.bases.detector import Detector
-from detectors.calibration import arl_curves
+from detectors.calibration import arl_curves, reach
 from detectors.calibration.arl_curves import ArlCurve
 from detectors.calibration.importance import draw_many
 from detectors.runtime.stage import SIGNS, Row, Stage
@@ -31,6 +32,7 @@ SUPPORTS = {
     BERNOULLI: Support("0 or 1", low=0, high=1, whole=True),
     GAMMA: Support("a number of 0 or more", low=0),
 }
+REMEDIES = {"shift": "a smaller shift", "window": "a longer window", "floor": "a lower floor"}
 TYPICAL_MEANS = {POISSON: 4.0, BERNOULLI: 0.2}
 
 
@@ -144,6 +146,38 @@ class Parametric(Detector):
     def arl_curve_for_any_mean(self) -> ArlCurve:
         """For counts and flags, whose run lengths depend on a mean that a key is yet to learn."""
         return arl_curves.bound(charts=len(SIGNS[self.side]))
+
+    def cautions(self, threshold: float) -> list[str]:
+        deaf = [sign for sign in SIGNS[self.side] if not self._can_alarm(threshold, sign)]
+        if not deaf:
+            return super().cautions(threshold)
+        sized = [field for field in fields(self) if field.name in REMEDIES]
+        chosen = [field for field in sized if getattr(self, field.name) != field.default]
+        named = [field.name for field in chosen or sized]
+        settings = " and ".join(f"{name} = {getattr(self, name)}" for name in named)
+        moves = " or ".join("a rise" if sign > 0 else "a fall" for sign in deaf)
+        cause = f'family = "{self.family}" limits how far a value can go'
+        if self.prepares:
+            cause = f"{'robust' if self.robust else 'period'} limits each score to {LIMIT:g} sd"
+        remedies = " or ".join([*(REMEDIES[name] for name in named), "a lower arl"])
+        if len(deaf) < len(SIGNS[self.side]):
+            remedies += f', or set side = "{"down" if deaf[0] > 0 else "up"}"'
+        return [
+            *super().cautions(threshold),
+            f'"{self.kind}" with {settings or "these settings"} can never alarm on {moves}: '
+            f"{cause}, so the statistic stays below the threshold, {threshold:g}. Use {remedies}.",
+        ]
+
+    def _can_alarm(self, threshold: float, sign: float) -> bool:
+        if self.prepares:
+            return reach.alarms_soon(self.standard(), threshold, sign * LIMIT)
+        farthest = self.support.high if sign > 0 else self.support.low
+        if self.family == "variance" and sign < 0:
+            farthest = 0.0
+        # How far a count or a flag can go from its mean is known only if that mean is given.
+        if math.isinf(farthest) or (self.discrete and self.learns):
+            return True
+        return reach.alarms_ever(self.standard(), threshold, farthest)
 
     def plausible_shifts(self) -> tuple[float, float]:
         """The range of shifts, in sd, that this detector's false alarms look like."""

@@ -15,6 +15,7 @@ from detectors.calibration.arl_curves import ArlCurve
 from detectors.runtime.compiler import kernel
 from detectors.runtime.pointers import part
 from detectors.runtime.stage import SIGN, SURELY_SMALL, WARMING_UP, Change, Observation, Row, Stage
+from detectors.runtime.tracker import Tracker
 from detectors.settings.parameters import check_whole
 from detectors.statistics import reference_pool, ring
 from detectors.statistics.reference_pool import (
@@ -104,6 +105,22 @@ class ScanB(Detector):
         cost = self.window * self.blocks * (6 + twin.dimension) / 700
         curve = arl_curves.simulated(twin, paths=min(max(round(800 / cost), 48), 800))
         return curve if self.side == "both" else curve.scaled(2)
+
+    def cautions(self, threshold: float) -> list[str]:
+        """The statistic is at its highest when a whole window is far from the reference."""
+        pairs = self.window * (self.window - 1) / 2
+        if threshold < 2 * math.sqrt(self.blocks * pairs / (self.blocks + 3)):
+            return super().cautions(threshold)  # Any reference allows that much.
+        usual = self.sample(np.random.default_rng(0), self.settling + self.window)
+        far = np.full((20 * self.window, self.dimension), 1e50)
+        if Tracker(replace(self, side="both", min_change=0.0), threshold).until_alarm(
+            np.vstack([usual, far])
+        ):
+            return super().cautions(threshold)
+        return [
+            f'"{self.kind}" with window = {self.window} can never alarm: so few observations '
+            f"cannot reach the threshold, {threshold:g}. Use a longer window or a lower arl."
+        ]
 
     def delay(self, threshold: float) -> float:
         return simulate_delay(self, threshold, self.design_shift, 400, after=self.settling).mean

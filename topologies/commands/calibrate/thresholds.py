@@ -26,6 +26,8 @@ def calibrations(config: Config, arl: float | None) -> Iterator[dict[str, Any]]:
         budget = (monitor.arl, monitor.threshold) if arl is None else (arl, None)
         with config.blaming(monitor):
             threshold = detector.choose_threshold(*budget)
+            for caution in detector.cautions(threshold):
+                say(f'monitor "{monitor.label}": {caution}')
             yield {
                 "monitor": monitor.label,
                 "detector": detector.kind,

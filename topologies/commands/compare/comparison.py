@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from detectors import Cusum, Detector, create, kinds
+from detectors import Cusum, Detector, Tracker, create, kinds
 from detectors.analysis import Estimate, simulate_delay
 from detectors.bases.parametric import Parametric
 from detectors.registry import detector_class
 from streams.engine.rows import DETECTOR
-from topologies.terminal import figure, plain, print_table, progress_bar
+from topologies.terminal import figure, plain, print_table, progress_bar, say
 
 SHIFTS = (0.25, 0.5, 1.0, 2.0, 4.0)
 RUNS, QUIET_BEFORE, LONGEST = 400, 300, 10_000
@@ -81,7 +81,10 @@ def _measure(
     name: str, detector: Detector, arl: float, shifts: Sequence[float], oracles: Sequence[float]
 ) -> Result:
     delays = [_delay(detector, arl, shift) for shift in shifts]
-    tracker = detector.start(arl=arl)
+    threshold = detector.threshold(arl)
+    for caution in detector.cautions(threshold):
+        say(f"{name}: {caution}")
+    tracker = Tracker(detector, threshold)
     values, seconds = detector.sample(np.random.default_rng(0), OBSERVATIONS_TIMED), []
     times = np.arange(1.0, len(values) + 1)
     for _ in range(3):
