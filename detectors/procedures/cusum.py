@@ -12,9 +12,7 @@ from detectors.runtime.stage import Change, Observation, Row, Stage
 from detectors.settings.parameters import ParameterError, check_number
 from detectors.statistics import page
 from detectors.statistics.likelihood import (
-    log_ratio,
-    null_of,
-    shifted,
+    log_ratio_at,
 )
 
 # From here on the renewal formula is exact to the precision that thresholds have.
@@ -73,11 +71,12 @@ class Cusum(KnownShift):
 @kernel
 def step(params: Row, charts: Row, observation: Observation) -> float:
     """S = max(0, S + log(f1(x) / f0(x))) for each shift, and the largest S is the statistic."""
-    null, x, largest = null_of(params, observation), observation.score, 0.0
+    largest = 0.0
     for i in range(len(params) - SHIFTS):
-        chart, mean = page.chart(charts, i), shifted(null, params[SHIFTS + i])
+        chart, shift = page.chart(charts, i), params[SHIFTS + i]
         page.give_head_start(chart, params[HEAD_START])
-        largest = max(largest, page.step(chart, log_ratio(null, x, mean), observation))
+        statistic = page.step(chart, log_ratio_at(shift, params, observation), observation)
+        largest = max(largest, statistic)
     return largest
 
 

@@ -13,9 +13,7 @@ from detectors.runtime.pointers import nth
 from detectors.runtime.stage import Change, Observation, Row, Stage
 from detectors.statistics import page
 from detectors.statistics.likelihood import (
-    log_ratio,
-    null_of,
-    shifted,
+    log_ratio_at,
 )
 
 LOG_R = page.SIZE
@@ -65,10 +63,10 @@ class Sr(KnownShift):
 @kernel
 def step(params: Row, charts: Row, observation: Observation) -> float:
     """R = (1 + R) * f1(x) / f0(x), in logarithms. A CUSUM beside each R dates the change."""
-    null, x, largest = null_of(params, observation), observation.score, -math.inf
+    largest = -math.inf
     for i in range(len(params) - SHIFTS):
         chart = nth(charts, i, WIDTH)
-        evidence = log_ratio(null, x, shifted(null, params[SHIFTS + i]))
+        evidence = log_ratio_at(params[SHIFTS + i], params, observation)
         chart[LOG_R] = _log_one_plus_r(chart, params[HEAD_START]) + evidence
         page.step(chart, evidence, observation)
         largest = max(largest, chart[LOG_R])

@@ -28,6 +28,13 @@ def log_ratio(null: Null, x: float, mean: float) -> float:
 
 
 @kernel
+def log_ratio_at(shift: float, params: Row, observation: Observation) -> float:
+    """log(f1(x) / f0(x)) of the score, where f1 is `shift` standard deviations from f0."""
+    null = null_of(params, observation)
+    return log_ratio(null, observation.score, shifted(null, shift))
+
+
+@kernel
 def divergence(null: Null, mean: float) -> float:
     return families.divergence(null.family, null.shape, mean, null.mean)
 

@@ -32,11 +32,11 @@ def stage(model: tuple[int, float], side: str, window: int, *, sums: bool) -> St
 @kernel
 def step(params: Row, state: Row, observation: Observation) -> float:
     """The largest of the starts' ratios, or their sum, in logarithms."""
-    null, x, starts = null_of(params, observation), observation.score, rest(state, STARTS)
+    null, x = null_of(params, observation), observation.score
     means, largest = allowed(null, params[SIDE], 0.0), 0.0
     held = _add_start(state, null.mean, observation.time)
     for i in range(held):
-        start = nth(starts, i, WIDTH)
+        start = _start(state, i)
         # Score first: an estimate that has seen x would make evidence out of noise.
         start[LOG_RATIO] += log_ratio(null, x, start[ESTIMATE])
         start[AGE] += 1
@@ -47,7 +47,7 @@ def step(params: Row, state: Row, observation: Observation) -> float:
         return largest
     total = 0.0
     for i in range(held):
-        total += math.exp(nth(starts, i, WIDTH)[LOG_RATIO] - largest)
+        total += math.exp(state[STARTS + WIDTH * i + LOG_RATIO] - largest)
     return largest + math.log(total)
 
 
@@ -61,10 +61,15 @@ def conclude(params: Row, state: Row, observation: Observation, change: Change) 
 
 
 @kernel
+def _start(state: Row, index: int) -> Row:
+    return nth(rest(state, STARTS), index, WIDTH)
+
+
+@kernel
 def _add_start(state: Row, estimate: float, time: float) -> int:
     """In place of the oldest, once the window is full. Returns how many there are."""
     window = len(state) // WIDTH
-    start = nth(rest(state, STARTS), int(state[SEEN]) % window, WIDTH)
+    start = _start(state, int(state[SEEN]) % window)
     start[:] = 0
     start[ESTIMATE], start[TIME] = estimate, time
     state[SEEN] += 1
