@@ -14,7 +14,6 @@ from detectors.runtime.stage import (
     Observation,
     Row,
     Stage,
-    carry_on,
     clip,
 )
 
@@ -41,7 +40,7 @@ def stage(baseline: Sequence[float] = ()) -> Stage:
 
 def limiter() -> Stage:
     """For a procedure that would take one extreme score for a change."""
-    return Stage(_limit, carry_on)
+    return Stage(_limit, _take_out_offset)
 
 
 @kernel
@@ -135,4 +134,11 @@ def _seed(state: Row, x: float) -> None:
 
 @kernel
 def _limit(params: Row, state: Row, observation: Observation) -> float:
+    observation.mean += observation.offset  # So the baseline that is shown follows a cycle.
     return clip(observation.score, LIMIT)
+
+
+@kernel
+def _take_out_offset(params: Row, state: Row, observation: Observation, change: Change) -> None:
+    """The stage that took it out of the values puts it back into both levels."""
+    change.before -= observation.offset

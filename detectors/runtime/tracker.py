@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import takewhile
 from threading import Lock
 from typing import Any, Literal, Protocol
@@ -151,7 +152,11 @@ class Tracker:
         return taken if alarmed else None
 
     def _check(self, state: Row) -> None:
-        saved_state.check(state, self._detector.stages(self._chain.threshold))
+        saved_state.check(state, self._stages)
+
+    @cached_property
+    def _stages(self) -> Sequence[Stage]:
+        return self._detector.stages(self._chain.threshold)
 
     def _alarm(self, statistic: float) -> Alarm:
         (observation,), (change,) = self._scratch

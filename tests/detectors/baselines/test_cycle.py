@@ -18,8 +18,10 @@ LEVELS = {
 def test_levels_are_those_that_were_read_around_the_change(kind, name):
     values = np.random.default_rng(0).normal(LEVELS[name])
     values[STEP_AT:] += 8
-    alarm = next(a for a in kind(period="1d").run(values, TIMES).alarms if a.n > STEP_AT)
+    run = kind(period="1d").run(values, TIMES)
+    alarm, last_day = next(a for a in run.alarms if a.n > STEP_AT), slice(STEP_AT - 288, STEP_AT)
 
+    assert run.baselines[last_day] == pytest.approx(LEVELS[name][last_day], abs=1.5)
     assert alarm.before == pytest.approx(LEVELS[name][STEP_AT], abs=0.6)
     assert alarm.after == pytest.approx(values[alarm.change_n - 1 : alarm.n].mean(), abs=0.6)
 

@@ -14,6 +14,7 @@ from tests.detectors.procedures.definitions import Model
 PARAMETRIC = [kind for kind in kinds() if issubclass(detector_class(kind), Parametric)]
 THRESHOLD = 12.0
 NEVER = 1e250
+pytestmark = pytest.mark.filterwarnings("ignore:.*can never alarm")
 
 # Settings, the same baseline as a model of scores, and how values become those scores.
 FAMILIES = {

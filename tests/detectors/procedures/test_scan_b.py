@@ -6,6 +6,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from detectors import ParameterError, ScanB
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*can never alarm")
 RNG = np.random.default_rng(0)
 POOL, LATER = RNG.normal(size=(60, 2)) * [1, 50], RNG.normal(size=(9, 2)) * [1, 50]
 

@@ -128,6 +128,7 @@ def test_a_state_that_is_spoiled_in_place_is_refused():
         tracker.update(NOISE)
 
 
+@pytest.mark.filterwarnings("ignore:.*can never alarm")
 @pytest.mark.parametrize("kind", sorted(set(kinds()) - {"auto"}))
 def test_garbage_in_any_slot_is_refused_or_harmless(kind):
     small = {"window": 4} if kind in ("scan_b", "wl_glr", "shewhart", "adaptive_sr") else {}
