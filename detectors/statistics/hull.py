@@ -28,7 +28,8 @@ def counters(start: int, capacity: int) -> list[Counter]:
 @kernel
 def push(hull: Row, sign: float, x: float, null_mean: float, observation: Observation) -> None:
     """Add a point. `null_mean` is NaN when it is unknown."""
-    count, length, total = int(hull[SEGMENTS]), 1.0, x
+    # Every use begins with a push, so this bound keeps a damaged row from reaching any other.
+    count, length, total = int(min(max(hull[SEGMENTS], 0.0), len(hull) // WIDTH)), 1.0, x
     value_total, time = observation.value, observation.time
     while count > 0:
         top = _at(count - 1)

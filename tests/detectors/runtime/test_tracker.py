@@ -129,10 +129,11 @@ def test_a_state_that_is_spoiled_in_place_is_refused():
 
 
 @pytest.mark.filterwarnings("ignore:.*can never alarm")
-@pytest.mark.parametrize("kind", sorted(set(kinds()) - {"auto"}))
+@pytest.mark.parametrize("kind", kinds())
 def test_garbage_in_any_slot_is_refused_or_harmless(kind):
     small = {"window": 4} if kind in ("scan_b", "wl_glr", "shewhart", "adaptive_sr") else {}
-    tracker = create({"kind": kind, "warmup": 50, **small}).start(threshold=12)
+    small |= {} if kind == "auto" else {"warmup": 50}
+    tracker = create({"kind": kind, **small}).start(threshold=12)
     tracker.update(NOISE[:70])
     saved, refused = tracker.state.copy(), 0
     for slot in range(len(saved)):
