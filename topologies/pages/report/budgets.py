@@ -12,7 +12,8 @@ from streams.monitor import Monitor
 from topologies.pages.report.spool import Spool
 
 EACH_WAY = 2
-MOST_DIGITS = 5
+MOST_DIGITS = 4
+"""With more, some ARL would give any threshold, even one that was set by hand."""
 DECADES = range(round(math.log10(MIN_ARL)), round(math.log10(MAX_ARL)) + 1)
 
 
