@@ -22,6 +22,8 @@ class Monitor:
     topic: str
     detector: Detector
     threshold: float
+    arl: float | None = None
+    """The budget that the threshold was found for, if it was."""
     format: Format = field(default_factory=Format)
     each: str | None = None
     where: tuple[Condition, ...] = ()

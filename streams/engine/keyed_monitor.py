@@ -70,7 +70,9 @@ class KeyedMonitor:
         return abs(self.now - self.swept_at) >= self._rules.ttl / SWEEPS_PER_TTL
 
     def expired(self, rows: Floats) -> NDArray[np.bool_]:
-        return loop.find_expired(np.require(rows, np.float64, "CAW"), self.clock, self._rules.ttl)
+        return loop.find_expired(
+            np.require(rows, np.float64, ["C", "A", "W"]), self.clock, self._rules.ttl
+        )
 
     def sweep(self, stored_keys: Sequence[bytes] = ()) -> None:
         """Forget expired keys: those in memory, and those of `stored_keys`."""

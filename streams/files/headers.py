@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from detectors.settings.dialect import best_delimiter
 from streams.errors import InputError, quoted
 from streams.files.chunks import Tell
 from streams.files.columns import ENTITY, EPOCH_COUNT, TIME_NAMES, folded, listed
 from streams.files.numbers import has_unit, is_missing, is_number
 
-DELIMITERS = "\t;|,"
 USUAL_NAMES = ("key", "value", "time", "timestamp")
 LINES_SAMPLED = 200
 
@@ -29,7 +29,7 @@ def find_layout(name: str, lines: list[str], delimiter: str | None, tell: Tell) 
     if declared := re.fullmatch(r'"?sep=(.)"?', sample[0], re.IGNORECASE):
         delimiter, sample[0] = delimiter or declared[1], ""
     sample = ["" if line.startswith("# ") else line for line in sample]
-    mark = delimiter or max(DELIMITERS, key=lambda mark: _fit(sample, mark))
+    mark = delimiter or best_delimiter(lambda mark: _fit(sample, mark))
     rows = [loose_cells(line, mark) for line in sample]
     if (at := _header_index(rows)) is not None:
         if any(map(any, rows[:at])):

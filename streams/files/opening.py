@@ -14,6 +14,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any
 
+from detectors.settings.dialect import marked_encoding
 from streams.errors import InputError
 from streams.files import archives, workbooks
 from streams.files.chunks import Contents, Tell
@@ -21,7 +22,7 @@ from streams.files.delimited import read_delimited
 from streams.files.json_document import is_one_document, read_json_document
 from streams.files.json_lines import read_json_lines
 from streams.files.tables import read_parts
-from streams.files.text import intact, marked_encoding, text_blocks
+from streams.files.text import intact, text_blocks
 
 BLOCK = 1 << 20
 DEEPEST_ARCHIVE = 2

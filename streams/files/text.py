@@ -1,6 +1,5 @@
 """From a file's bytes to blocks of text, in whichever encoding it has."""
 
-import codecs
 import io
 import lzma
 import re
@@ -66,19 +65,6 @@ def text_blocks(
             block = block.encode("utf-8", "surrogateescape").decode(legacy, "surrogateescape")
         block = block.removesuffix("\x1a")  # DOS ends a file so.
         yield block if block.endswith("\n") else block + "\n"
-
-
-def marked_encoding(head: bytes) -> str | None:
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if head.startswith(codecs.BOM_UTF8):
-        return "utf-8"
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if abs(even - odd) > len(head) / 4:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
 
 
 def _code_page(name: str, block: bytes) -> str:

@@ -177,6 +177,7 @@ class MonitorSettings(Section):
             topic=self.topic or "",
             detector=detector,
             threshold=detector.choose_threshold(self.arl, self.threshold),
+            arl=self.arl,
             format=Format(self.format, self.key_format, registry),
             each=self.each,
             where=tuple(self.where),

@@ -2,18 +2,16 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
 
 from detectors.bases.detector import DEFAULT_ARL, MAX_ARL, MIN_ARL
 from detectors.settings.parameters import ParameterError
+from streams.engine.events import key_of
 from streams.monitor import Monitor
 from topologies.pages.report.spool import Spool
 
 EACH_WAY = 2
-MOST_DIGITS = 4
-"""With more, some ARL would give any threshold, even one that was set by hand."""
 DECADES = range(round(math.log10(MIN_ARL)), round(math.log10(MAX_ARL)) + 1)
 
 
@@ -30,7 +28,7 @@ class Budget:
 def budgets(monitor: Monitor, spool: Spool, alarms: int, keys: int) -> list[Budget]:
     """From loose to strict, with the replay's own counts in their place."""
     ladder = _ladder(monitor)
-    own = ladder.pop(monitor.threshold, None) or _arl_of(monitor)
+    own = ladder.pop(monitor.threshold, None) or monitor.arl
     looser = sorted(threshold for threshold in ladder if threshold < monitor.threshold)
     stricter = sorted(threshold for threshold in ladder if threshold > monitor.threshold)
     return [
@@ -62,21 +60,9 @@ def _ladder(monitor: Monitor) -> dict[float, float]:
     return ladder
 
 
-def _arl_of(monitor: Monitor) -> float | None:
-    """The ARL with the fewest digits that gives the monitor's very threshold."""
-    with suppress(ParameterError):
-        most = monitor.detector.arl(monitor.threshold)
-        for digits in range(1, MOST_DIGITS + 1):
-            unit = 10.0 ** (math.floor(math.log10(most)) + 1 - digits)
-            arl = math.floor(most / unit * (1 + 1e-12)) * unit
-            if arl >= MIN_ARL and monitor.detector.threshold(arl) == monitor.threshold:
-                return arl
-    return None
-
-
 def _shadow(monitor: Monitor, spool: Spool, arl: float, threshold: float) -> Budget:
-    alarms, keys = 0, set[tuple[object, str]]()
+    alarms, keys = 0, set[tuple[object, bytes]]()
     for output in spool.replay(replace(monitor, threshold=threshold)):
         alarms += len(output.alarms)
-        keys.update((output.source, alarm["key"]) for alarm in output.alarms)
+        keys.update((output.source, key_of(alarm)) for alarm in output.alarms)
     return Budget(arl, threshold, alarms, len(keys))
