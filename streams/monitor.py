@@ -48,7 +48,7 @@ class Monitor:
 
     @cached_property
     def chain(self) -> Chain:
-        return self.detector.chain(self.threshold)
+        return self.detector.chain(self.threshold, recoveries=self.recoveries)
 
     @property
     def is_direct(self) -> bool:

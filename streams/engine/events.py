@@ -1,5 +1,7 @@
 """Alarms, snapshots and rejects, as they are published."""
 
+from detectors.runtime.tracker import ASPECTS
+from streams.engine.update import ASPECT, RECOVERS
 from base64 import b64encode
 from hashlib import blake2b
 from typing import Any
@@ -37,7 +39,9 @@ def alarms(monitor: Monitor, source: Source, seen: Observations, trace: Trace) -
             **_naming(key),
             "detector": monitor.detector.kind,
             "type": "spike" if change[SPIKE] else "change",
+            "aspect": ASPECTS[change[ASPECT]],
             "direction": DIRECTIONS[change[DIRECTION]],
+            **({"recovers": int(change[RECOVERS])} if change[RECOVERS] else {}),
             "time": time,
             "n": n,
             "value": value,
@@ -69,6 +73,7 @@ def _silence(monitor: Monitor, source: Source, silence: Silence) -> Event:
         **_naming(silence.key),
         "detector": monitor.detector.kind,
         "type": "silence",
+        "aspect": None,
         "direction": None,
         **({} if silence.recovers is None else {"recovers": silence.recovers}),
         "time": time,

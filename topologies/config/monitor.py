@@ -81,6 +81,7 @@ class MonitorSettings(Section):
     aggregate: str = "mean"
     grace: Annotated[float, BeforeValidator(_seconds_or_zero)] = DEFAULT_GRACE
     silence: Seconds | None = None
+    recoveries: bool = False
     max_keys: Annotated[int, Field(ge=1, le=10**12)] = DEFAULT_MAX_KEYS
     arl: Annotated[float, Field(strict=True)] | None = None
     threshold: Annotated[float, Field(strict=True, gt=0)] | None = None
@@ -192,6 +193,7 @@ class MonitorSettings(Section):
             aggregate=self.aggregate,
             grace=self.grace,
             silence=self.silence,
+            recoveries=self.recoveries,
             max_keys=self.max_keys,
             snapshot_every=self.snapshot_every,
             ttl=self.ttl,

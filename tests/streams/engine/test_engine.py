@@ -51,6 +51,7 @@ def test_an_alarm_says_what_changed_when_and_from_what_to_what():
             "key": "pump-7",
             "detector": "cusum",
             "type": "change",
+            "aspect": "level",
             "direction": "up",
             "time": "2030-03-17T17:46:53.000Z",
             "n": 4,
