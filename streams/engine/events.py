@@ -1,7 +1,5 @@
 """Alarms, snapshots and rejects, as they are published."""
 
-from detectors.runtime.tracker import ASPECTS
-from streams.engine.update import ASPECT, RECOVERS
 from base64 import b64encode
 from hashlib import blake2b
 from typing import Any
@@ -9,8 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.runtime.tracker import DIRECTIONS
-from streams.engine.update import AT, DIRECTION, LENGTH, LEVELS, SPIKE, START_TIME, Trace
+from detectors.runtime.tracker import ASPECTS, DIRECTIONS
+from streams.engine.update import (
+    ASPECT,
+    AT,
+    DIRECTION,
+    LENGTH,
+    LEVELS,
+    RECOVERS,
+    SPIKE,
+    START_TIME,
+    Trace,
+)
 from streams.formats.times import format_times
 from streams.monitor import Monitor
 from streams.records import Observations, Reject, Silence, Source
