@@ -31,7 +31,7 @@ class KeyedRows:
         self._load = load
         self._slots = _Slots([])
         self._touched_at = np.zeros(0, np.int64)
-        self._tick = self._saved_tick = 0
+        self._tick = self._saved_tick = self._changed = 0
 
     def __len__(self) -> int:
         return len(self._slots)
@@ -48,6 +48,11 @@ class KeyedRows:
     def bytes_held(self) -> int:
         return len(self) * (self.array.shape[1] * 8 + KEY_OVERHEAD_BYTES)
 
+    @property
+    def changed(self) -> int:
+        """At most this many rows have been touched since they were last taken."""
+        return min(self._changed, len(self))
+
     def touch(self, keys: Sequence[bytes]) -> NDArray[np.int64]:
         """The slots of keys that are about to change. Read `array` only after this call."""
         known = len(self)
@@ -59,12 +64,13 @@ class KeyedRows:
 
     def touch_slots(self, slots: NDArray[np.int64]) -> None:
         self._tick += 1
+        self._changed += int(np.count_nonzero(self._touched_at[slots] <= self._saved_tick))
         self._touched_at[slots] = self._tick
 
     def take_changed(self) -> tuple[list[bytes], NDArray[np.float64]]:
         """The keys touched since the last call, and a copy of their rows."""
         slots = np.flatnonzero(self._touched_at[: len(self)] > self._saved_tick)
-        self._saved_tick = self._tick
+        self._saved_tick, self._changed = self._tick, 0
         return list(map(self.keys.__getitem__, slots.tolist())), self.array[slots]
 
     def evict(self, share: float) -> None:

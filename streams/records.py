@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
+NO_EPOCH = -1
 MERGED = -1
 """The partition of observations that were made from all of a topic's."""
 
@@ -62,20 +63,31 @@ class Batch:
     """Milliseconds since 1970."""
     headers: Sequence[Headers] = ()
     """For each record; or empty, if none has any."""
+    epoch: int = NO_EPOCH
+    """Of the leader that took all its records."""
 
     def only(self, at: Sequence[int]) -> Self:
-        keys, values = [self.keys[i] for i in at], [self.values[i] for i in at]
-        headers = [self.headers[i] for i in at] if self.headers else ()
-        arrays = self.offsets[list(at)], self.timestamps[list(at)]
-        return type(self)(self.source, self.start, self.end, keys, values, *arrays, headers)
+        return replace(
+            self,
+            keys=[self.keys[i] for i in at],
+            values=[self.values[i] for i in at],
+            offsets=self.offsets[list(at)],
+            timestamps=self.timestamps[list(at)],
+            headers=[self.headers[i] for i in at] if self.headers else (),
+        )
 
     def since(self, offset: int) -> Self:
-        if offset <= self.start:
-            return self
-        cut = bisect_left(self.offsets, offset)
-        columns = self.keys[cut:], self.values[cut:], self.offsets[cut:], self.timestamps[cut:]
+        return self._within(min(offset, self.end), self.end) if offset > self.start else self
+
+    def until(self, offset: int) -> Self:
+        return self._within(self.start, offset) if offset < self.end else self
+
+    def _within(self, start: int, end: int) -> Self:
+        cut = slice(bisect_left(self.offsets, start), bisect_left(self.offsets, end))
+        columns: Any = self.keys, self.values, self.offsets, self.timestamps, self.headers
+        keys, values, offsets, timestamps, headers = (column[cut] for column in columns)
         return type(self)(
-            self.source, min(offset, self.end), self.end, *columns, self.headers[cut:]
+            self.source, start, end, keys, values, offsets, timestamps, headers, self.epoch
         )
 
 

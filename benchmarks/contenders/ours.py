@@ -38,7 +38,7 @@ def add_marks(job: Job) -> None:
         await on_batch(worker, batch)
         done = worker.ownership.totals.records.total()
         if done == job.records:
-            await worker.checkpointer.checkpoint()
+            await worker.writing.save()
         marks.add(done - marks.seen)
 
     def marked_process(replay: Replay, decoded: Any) -> Any:
@@ -48,9 +48,9 @@ def add_marks(job: Job) -> None:
             time.sleep(0.2)  # The harness must read this process's clocks before it exits.
         return output
 
-    async def marked_take_over(ownership: Ownership, sources: Any) -> Any:
+    def marked_take_over(ownership: Ownership, sources: Any) -> Any:
         print("MARK 0", flush=True)
-        taken = await take_over(ownership, sources)
+        taken = take_over(ownership, sources)
         print(f"MARK {job.records}", flush=True)
         return taken
 

@@ -1,6 +1,7 @@
 """The Faust app: its settings, and the parts of it that are replaced."""
 
 import time
+from contextlib import suppress
 from typing import Any
 
 import faust
@@ -13,8 +14,6 @@ from streams.faust_bridge.tables import StateTable, WithoutRecovery
 from streams.kafka.cluster import Cluster
 from streams.live.membership import Options
 
-HEARTBEATS_PER_SESSION = 10
-
 
 class WholeFetch(faust.Schema[None, Any]):
     def loads_key(self, app: Any, message: Any, **options: Any) -> None:
@@ -24,12 +23,21 @@ class WholeFetch(faust.Schema[None, Any]):
         return message.value
 
 
-class UnhurriedAssignor(PartitionAssignor):
-    """The embedded broker turns away a follower that syncs after its leader has."""
-
+class Assignor(PartitionAssignor):
     def assign(self, cluster: Any, member_metadata: Any) -> Any:
-        time.sleep(0.3 * (len(member_metadata) > 1))
+        app: Any = self.app
+        # The embedded broker turns away a follower that syncs after its leader has.
+        time.sleep(0.3 * (app.cluster.embedded and len(member_metadata) > 1))
         return super().assign(cluster, member_metadata)
+
+    def on_assignment(self, assignment: Any) -> None:
+        """During a deploy that adds a topic, the leader may not know it for a changelog.
+
+        It then lists the standbys in Faust's part of the assignment alone. Faust takes that part,
+        which is all that we read, and only then asserts that Kafka's part is the same.
+        """
+        with suppress(AssertionError):
+            super().on_assignment(assignment)
 
 
 class ConsumerOnly(BootStrategy):
@@ -41,26 +49,17 @@ class App(faust.App):
     BootStrategy = ConsumerOnly
 
     def __init__(self, options: Options, cluster: Cluster) -> None:
-        session_ms = round(options.session_timeout * 1000)
-        self.consumer_settings = {
-            **cluster.connection.for_aiokafka(),
-            "session_timeout_ms": session_ms,
-            "heartbeat_interval_ms": session_ms // HEARTBEATS_PER_SESSION,
-            # Long enough for every member's checkpoint. A request to join waits as long.
-            "rebalance_timeout_ms": max(session_ms, 60_000),
-            "request_timeout_ms": max(session_ms, 60_000) + 5000,
-            # The embedded broker answers a waiting fetch only when its time is up.
-            "fetch_max_wait_ms": 50 if cluster.embedded else 500,
-        }
+        self.cluster = cluster
         super().__init__(
             options.group,
             datadir=options.state_dir,
             tabledir=options.state_dir,
             Table=StateTable,
             TableManager=WithoutRecovery,
-            PartitionAssignor=UnhurriedAssignor if cluster.embedded else PartitionAssignor,
+            PartitionAssignor=Assignor,
             table_standby_replicas=options.standbys,
             broker_session_timeout=options.session_timeout,
+            broker_request_timeout=options.session_timeout + 1,  # Faust insists; it is not used.
             topic_allow_declare=False,
             topic_disable_leader=True,
             stream_wait_empty=False,

@@ -1,8 +1,7 @@
-"""Faust's RocksDB tables, opened a partition at a time for bulk reads and writes."""
+"""Faust's RocksDB tables, each one database for all its partitions, read and written in bulk."""
 
-import shutil
 from collections.abc import Mapping
-from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import faust
@@ -11,15 +10,17 @@ from faust.tables import TableManager
 from faust.types import TP
 
 from streams.records import Source
-from streams.state.table import DiskError, Table, on_disk, open_database
+from streams.state.database import Database
+from streams.state.table import Table
 
 
 class Store(rocksdb.Store):
-    def _open_for_partition(self, partition: int) -> Any:
-        return open_database(self.partition_path(partition))
+    @cached_property
+    def database(self) -> Database:
+        return Database(self.path / f"{self.table_name}-all.db", self.partition_path)
 
     async def stop(self) -> None:
-        """The worker closes each partition, once it has stopped using it."""
+        """The worker closes the database, once it has stopped using it."""
 
 
 class StateTable(faust.Table[bytes, bytes]):
@@ -48,20 +49,15 @@ class FaustTables:
         self._tables = by_source_topic
 
     def open(self, source: Source) -> Table:
-        return Table(self._tables[source.topic].data._db_for_partition(source.partition))
+        return self._database(source.topic).table(source.partition)
 
-    def close(self, source: Source) -> None:
-        database = self._tables[source.topic].data._dbs.pop(source.partition, None)
-        if database is not None:
-            with on_disk(database.path()):
-                database.close()
+    def discard(self, topic: str) -> None:
+        self._database(topic).discard()
 
-    def discard(self, source: Source) -> None:
-        with suppress(DiskError):
-            self.close(source)
-        path = self._tables[source.topic].data.partition_path(source.partition)
-        aside = path.with_suffix(".discarded")
-        with on_disk(path):
-            shutil.rmtree(aside, ignore_errors=True)
-            if path.exists():
-                path.rename(aside)
+    def close(self) -> None:
+        for topic in self._tables:
+            self._database(topic).close()
+
+    def _database(self, topic: str) -> Database:
+        database: Database = self._tables[topic].data.database
+        return database

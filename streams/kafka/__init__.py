@@ -1,1 +1,1 @@
-"""Kafka through confluent-kafka: everything but the live consumer."""
+"""Kafka: questions and writes through confluent-kafka, and reads over the wire."""

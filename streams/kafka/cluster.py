@@ -1,11 +1,18 @@
 """Questions to a cluster, and topics made on it."""
 
 import time
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
-from typing import TypeVar
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeVar
 
-from confluent_kafka import IsolationLevel, KafkaError, KafkaException, Producer, TopicCollection
+from confluent_kafka import (
+    ConsumerGroupTopicPartitions,
+    IsolationLevel,
+    KafkaError,
+    KafkaException,
+    Producer,
+    TopicCollection,
+)
 from confluent_kafka import TopicPartition as Position
 from confluent_kafka.admin import (  # type: ignore[attr-defined]
     AdminClient,
@@ -20,10 +27,21 @@ from streams.kafka.connection import Connection
 from streams.records import Source
 
 CONNECT_SECONDS = 6.0
-ATTEMPT_SECONDS = 10.0
+ATTEMPT_SECONDS = 4.0
+FRESH_CLIENT_SECONDS = 6.0
 REQUEST_SECONDS = 60.0
 CLUSTER_DEFAULT = -1
-NOT_ALLOWED = {KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.CLUSTER_AUTHORIZATION_FAILED}
+NOT_ALLOWED = {
+    KafkaError.TOPIC_AUTHORIZATION_FAILED,
+    KafkaError.CLUSTER_AUTHORIZATION_FAILED,
+    KafkaError.GROUP_AUTHORIZATION_FAILED,
+}
+UNREACHED = {KafkaError._TIMED_OUT, KafkaError._TRANSPORT, KafkaError._TIMED_OUT_QUEUE}
+AGAINST_POLICY = {
+    KafkaError.POLICY_VIOLATION,
+    KafkaError.INVALID_CONFIG,
+    KafkaError.INVALID_REQUEST,
+}
 NO_ID = "A" * 22
 
 Answer = TypeVar("Answer")
@@ -43,10 +61,24 @@ class Topic:
     partitions: int
     id: str | None
     """Tells a recreated topic from the old one. Old brokers have none."""
+    replicas: int = field(default=1, compare=False)
 
     @property
     def sources(self) -> list[Source]:
         return [Source(self.name, partition) for partition in range(self.partitions)]
+
+
+class Shape(NamedTuple):
+    """Of a topic to be made."""
+
+    partitions: int = CLUSTER_DEFAULT
+    config: Mapping[str, str] = {}
+    replicas: int = CLUSTER_DEFAULT
+
+    def __str__(self) -> str:
+        counts = {"partitions": self.partitions, "replicas": self.replicas}
+        words = [f"{count} {what}" for what, count in counts.items() if count > 0]
+        return ", ".join([*words, *(f"{name}={value}" for name, value in self.config.items())])
 
 
 class Cluster:
@@ -57,9 +89,14 @@ class Cluster:
         self._complaint: KafkaError | None = None
         if connection.tls:
             connection.ssl_context()
-        self._admin = AdminClient(connection.for_librdkafka() | {"error_cb": self._remember})
+        self._renew_client()
         # librdkafka's mock cluster: it makes topics on first use and in no other way.
         self.embedded = self._connect().startswith("mockCluster")
+
+    def _renew_client(self) -> None:
+        settings = {"error_cb": self._remember, "topic.metadata.refresh.interval.ms": 10_000}
+        self._admin = AdminClient(self.connection.for_librdkafka() | settings)
+        self._renewed_at = time.monotonic()
 
     def _remember(self, error: KafkaError) -> None:
         if error.code() != KafkaError._ALL_BROKERS_DOWN:
@@ -85,7 +122,7 @@ class Cluster:
         )
 
     def find(self, name: str) -> Topic | None:
-        return _patiently(f'describe the topic "{name}"', lambda: self._describe(name))
+        return self._patiently(f'describe the topic "{name}"', lambda: self._describe(name))
 
     def _describe(self, name: str) -> Topic | None:
         self._admin.poll(0)
@@ -102,12 +139,15 @@ class Cluster:
                 return None
             raise
         topic_id = str(found.topic_id)
-        return Topic(name, len(found.partitions), None if topic_id == NO_ID else topic_id)
+        replicas = min((len(partition.replicas) for partition in found.partitions), default=1)
+        return Topic(name, len(found.partitions), None if topic_id == NO_ID else topic_id, replicas)
 
     def require(self, name: str) -> Topic:
         if topic := self.find(name):
             return topic
-        listed = self._admin.list_topics(timeout=REQUEST_SECONDS).topics
+        listed = self._patiently(
+            "list topics", lambda: self._admin.list_topics(timeout=ATTEMPT_SECONDS)
+        ).topics
         others = sorted(topic for topic in listed if not topic.startswith("__"))
         hint = suggest(name, others) if others else ""
         raise InputError(
@@ -119,25 +159,32 @@ class Cluster:
         self, name: str, partitions: int = CLUSTER_DEFAULT, config: Mapping[str, str] | None = None
     ) -> Topic:
         """The topic as it exists, else newly made with the cluster's default replication."""
+        return self.ensure_shaped(name, [Shape(partitions, config or {})])
+
+    def ensure_shaped(self, name: str, shapes: Sequence[Shape]) -> Topic:
+        """The topic as it exists, else made in the first shape that the cluster's policy allows."""
         if topic := self.find(name):
             return topic
         if self.embedded:
             creating = {**self.connection.for_librdkafka(), "allow.auto.create.topics": True}
             Producer(creating).list_topics(name, timeout=REQUEST_SECONDS)
         else:
-            self._create(name, partitions, dict(config or {}))
+            self._create(name, shapes)
         return self._await(name, 1)
 
-    def _create(self, name: str, partitions: int, config: dict[str, str]) -> None:
-        wanted = NewTopic(name, partitions, CLUSTER_DEFAULT, config=config)
-        try:
-            self._admin.create_topics([wanted], request_timeout=REQUEST_SECONDS)[name].result()
-        except KafkaException as error:
-            if error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
-                shape = [f"{partitions} partitions"] * (partitions > 0)
-                shape += [f"{setting}={value}" for setting, value in config.items()]
-                remedy = f"Have it made beforehand{' with ' * bool(shape)}{', '.join(shape)}."
-                raise _failure(f'create the topic "{name}"', error, remedy) from None
+    def _create(self, name: str, shapes: Sequence[Shape]) -> None:
+        for shape in shapes:
+            wanted = NewTopic(name, shape.partitions, shape.replicas, config=dict(shape.config))
+            try:
+                self._admin.create_topics([wanted], request_timeout=REQUEST_SECONDS)[name].result()
+                return
+            except KafkaException as error:
+                if error.args[0].code() == KafkaError.TOPIC_ALREADY_EXISTS:
+                    return
+                if error.args[0].code() not in AGAINST_POLICY or shape is shapes[-1]:
+                    least = str(shapes[-1]._replace(replicas=shapes[0].replicas))
+                    remedy = f"Have it made beforehand{' with ' * bool(least)}{least}."
+                    raise _failure(f'create the topic "{name}"', error, remedy) from None
 
     def grow(self, name: str, partitions: int) -> Topic:
         try:
@@ -159,15 +206,74 @@ class Cluster:
 
     def setting(self, topic: str, name: str) -> str | None:
         """One of a topic's settings, or None if the cluster will not tell."""
-        if self.embedded:
-            return None
+        return self.settings(topic).get(name)
+
+    def settings(self, topic: str) -> dict[str, str]:
+        """Empty if the cluster will not tell."""
         resource = ConfigResource("topic", topic)
+
+        def ask() -> dict[str, str]:
+            asked = self._admin.describe_configs([resource], request_timeout=ATTEMPT_SECONDS)
+            return {name: str(entry.value) for name, entry in asked[resource].result().items()}
+
         try:
-            asked = self._admin.describe_configs([resource], request_timeout=REQUEST_SECONDS)
-            entry = asked[resource].result().get(name)
+            return (
+                {}
+                if self.embedded
+                else self._patiently("describe a topic", ask, 3 * ATTEMPT_SECONDS)
+            )
+        except (InputError, ClusterError):
+            return {}
+
+    def online(self, sources: Iterable[Source], seconds: float = REQUEST_SECONDS) -> set[Source]:
+        """Those of these that have a leader."""
+        wanted = set(sources)
+
+        def ask() -> set[Source]:
+            names = {source.topic for source in wanted}
+            listed = [self._admin.list_topics(n, timeout=ATTEMPT_SECONDS).topics[n] for n in names]
+            return wanted & {
+                Source(str(topic.topic), number)
+                for topic in listed
+                for number, partition in topic.partitions.items()
+                if partition.leader >= 0
+            }
+
+        return self._patiently("find leaders", ask, seconds)
+
+    def known_ends(self, sources: Iterable[Source]) -> dict[Source, int]:
+        """From one quick attempt, for those that have a leader."""
+        return self._offsets(self.online(sources, seconds=0), OffsetSpec.latest(), seconds=0)
+
+    def commits(self, group: str, sources: Collection[Source]) -> dict[Source, tuple[int, str]]:
+        """A group's offsets, with their metadata."""
+        return self._patiently(
+            f'read the offsets of "{group}"', lambda: self._commits(group, sources, False)
+        )
+
+    def are_commits_stable(self, group: str, sources: Collection[Source]) -> bool:
+        """False while some transaction has yet to decide on one of them."""
+        try:
+            self._commits(group, sources, stable=not self.embedded)
         except KafkaException:
-            return None
-        return str(entry.value) if entry else None
+            return False
+        return True
+
+    def _commits(
+        self, group: str, sources: Collection[Source], stable: bool
+    ) -> dict[Source, tuple[int, str]]:
+        wanted = ConsumerGroupTopicPartitions(group, [Position(*source) for source in sources])
+        asked = self._admin.list_consumer_group_offsets(
+            [wanted], require_stable=stable, request_timeout=ATTEMPT_SECONDS
+        )
+        found = asked[group].result().topic_partitions
+        for failed in (at for at in found if at.error):
+            raise KafkaException(failed.error)
+        return {
+            Source(at.topic, at.partition): (at.offset, at.metadata or "")
+            for at in found
+            if at.offset >= 0
+        }
 
     def first_offsets(self, sources: Iterable[Source]) -> dict[Source, int]:
         return self._offsets(sources, OffsetSpec.earliest())
@@ -181,7 +287,11 @@ class Cluster:
         return self._offsets(sources, OffsetSpec.for_timestamp(max(0, round(seconds * 1000))))
 
     def _offsets(
-        self, sources: Iterable[Source], spec: OffsetSpec, committed: bool = True
+        self,
+        sources: Iterable[Source],
+        spec: OffsetSpec,
+        committed: bool = True,
+        seconds: float = REQUEST_SECONDS,
     ) -> dict[Source, int]:
         request = {Position(*source): spec for source in sources}
         level = IsolationLevel.READ_COMMITTED if committed else IsolationLevel.READ_UNCOMMITTED
@@ -192,19 +302,24 @@ class Cluster:
             )
             return {Source(at.topic, at.partition): f.result().offset for at, f in answers.items()}
 
-        return _patiently("list offsets", ask)
+        return self._patiently("list offsets", ask, seconds) if request else {}
 
-
-def _patiently(action: str, ask: Callable[[], Answer]) -> Answer:
-    """A request fails for a moment when a partition is new or its broker restarts."""
-    deadline = time.monotonic() + REQUEST_SECONDS
-    while True:
-        try:
-            return ask()
-        except KafkaException as error:
-            if error.args[0].code() in NOT_ALLOWED or time.monotonic() > deadline:
-                raise _failure(action, error) from None
-            time.sleep(0.1)
+    def _patiently(
+        self, action: str, ask: Callable[[], Answer], seconds: float = REQUEST_SECONDS
+    ) -> Answer:
+        """A request fails for a moment when a partition is new or its broker restarts."""
+        deadline = time.monotonic() + seconds
+        while True:
+            try:
+                return ask()
+            except KafkaException as error:
+                # A client goes on sending to the broker that it has in mind, though that has gone.
+                is_old = time.monotonic() - self._renewed_at > FRESH_CLIENT_SECONDS
+                if is_old and error.args[0].code() in UNREACHED:
+                    self._renew_client()
+                if error.args[0].code() in NOT_ALLOWED or time.monotonic() > deadline:
+                    raise _failure(action, error) from None
+                time.sleep(0.1)
 
 
 def _failure(action: str, error: KafkaException, remedy: str = "") -> InputError | RunError:

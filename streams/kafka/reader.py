@@ -1,91 +1,102 @@
 """Bounded reads of partitions, outside any consumer group."""
 
+import asyncio
 import time
-from collections import defaultdict
-from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Coroutine, Generator, Iterable, Iterator, Mapping
 from contextlib import closing
-from operator import itemgetter
-from typing import Any
+from threading import Thread
+from typing import Any, TypeVar
 
-import numpy as np
-from confluent_kafka import Consumer, KafkaError, Message
-from confluent_kafka import TopicPartition as Position
+from confluent_kafka import Consumer, TopicPartition
 
 from streams.errors import RunError
+from streams.kafka.cluster import ClusterError
 from streams.kafka.connection import Connection
-from streams.records import Batch, LazyHeaders, Source
+from streams.kafka.wire.brokers import Brokers
+from streams.kafka.wire.fetcher import Fetcher, Missing, Position
+from streams.records import Batch, Source
 
-RECORDS_AT_ONCE = 10_000
 SILENCE_SECONDS = 60.0
+WAIT_SECONDS, POLL_SECONDS = 0.02, 0.5
+
+Result = TypeVar("Result")
 
 
 class Reader:
     """Reads committed records only. It joins no group and commits nothing."""
 
     def __init__(self, connection: Connection, group: str = "cusumer-replay") -> None:
-        self._consumer = Consumer(
-            {
-                **connection.for_librdkafka(),
-                "group.id": group,  # The client insists on one.
-                "enable.auto.commit": False,
-                "enable.auto.offset.store": False,
-                "enable.partition.eof": True,
-                "isolation.level": "read_committed",
-                "auto.offset.reset": "error",
-                "fetch.wait.max.ms": 10,
-                "fetch.queue.backoff.ms": 5,
-                "fetch.max.bytes": 4 << 20,
-                "message.max.bytes": 4 << 20,
-                "queued.max.messages.kbytes": 16 << 10,
-            }
-        )
+        self._connection, self._group = connection, group
+        self._brokers = Brokers(connection)
+        self._fetcher = Fetcher(self._brokers, WAIT_SECONDS)
+        # In a thread, so that the next fetch arrives while the last is being worked on.
+        self._loop = asyncio.new_event_loop()
+        self._thread = Thread(target=self._loop.run_forever, name="reader", daemon=True)
+        self._thread.start()
+        self._consumer: Any = None
 
     def close(self) -> None:
-        self._consumer.close()
+        async def finish() -> None:
+            self._fetcher.clear()
+            self._brokers.close()
+            await asyncio.gather(
+                *asyncio.all_tasks() - {asyncio.current_task()}, return_exceptions=True
+            )
+
+        if self._consumer:
+            self._consumer.close()
+        self._await(finish())
+        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()
+        self._loop.close()
 
     def group_offsets(self, sources: Iterable[Source]) -> dict[Source, int]:
         """What the group of this reader's name has committed."""
-        found = self._consumer.committed([Position(*source) for source in sources], SILENCE_SECONDS)
+        settings = {**self._connection.for_librdkafka(), "group.id": self._group}
+        self._consumer = self._consumer or Consumer(settings)
+        found = self._consumer.committed([TopicPartition(*at) for at in sources], SILENCE_SECONDS)
         return {Source(at.topic, at.partition): at.offset for at in found if at.offset >= 0}
 
     def read(
-        self, ranges: Mapping[Source, range], records_at_once: int = RECORDS_AT_ONCE
+        self,
+        ranges: Mapping[Source, range],
+        records_at_once: int | None = None,
+        is_abandoned: Callable[[], bool] = bool,
     ) -> Generator[Batch, None, None]:
         """Batches that cover each range exactly, in order within a partition."""
-        left = {source: span for source, span in ranges.items() if span}
-        self._consumer.assign([Position(*source, span.start) for source, span in left.items()])
-        self._several_topics = len({source.topic for source in left}) > 1
+        left, soon = (
+            {s: span for s, span in ranges.items() if span},
+            self._loop.call_soon_threadsafe,
+        )
+        for source, span in left.items():
+            soon(self._fetcher.seek, source, Position(span.start))
         heard_at = time.monotonic()
         try:
-            while left:
-                messages = self._consumer.consume(records_at_once, 0.02)
-                for batch in self._batches(messages, left):
-                    yield batch
+            while left and not is_abandoned():
+                for found in self._await(self._fetcher.take(POLL_SECONDS)):
+                    if isinstance(found, Missing):
+                        raise _deleted(found.source)
+                    stop = left[found.source].stop
+                    if found.end >= stop:
+                        del left[found.source]
+                        soon(self._fetcher.drop, found.source)
+                    for batch in found.batches(records_at_once):
+                        if batch.start < stop:
+                            yield batch.until(stop)
                     heard_at = time.monotonic()
                 if left and time.monotonic() - heard_at > SILENCE_SECONDS:
-                    raise RunError(
+                    cause = f" ({self._fetcher.trouble})" if self._fetcher.trouble else ""
+                    raise ClusterError(
                         f"Kafka has sent nothing from {next(iter(left))} for "
-                        f"{SILENCE_SECONDS:.0f} s. Check the cluster, then try again."
+                        f"{SILENCE_SECONDS:.0f} s{cause}.",
+                        "Check the cluster, then try again.",
                     )
         finally:
-            self._consumer.unassign()
+            if not self._loop.is_closed():
+                soon(self._fetcher.clear)
 
-    def _batches(self, messages: list[Any], left: dict[Source, range]) -> Iterator[Batch]:
-        reached: dict[Source, int] = {}
-        if any(map(Message.error, messages)):
-            for notice in filter(Message.error, messages):
-                _note(notice, reached)
-            messages = [message for message in messages if not message.error()]
-        groups = _by_source(messages, self._several_topics)
-        for source in dict.fromkeys([*groups, *reached]):
-            if source in left:
-                batch = _batch(source, left[source], groups.get(source, []), reached.get(source, 0))
-                left[source] = range(batch.end, left[source].stop)
-                if not left[source]:
-                    del left[source]
-                    self._consumer.incremental_unassign([Position(*source)])
-                if batch.end > batch.start:
-                    yield batch
+    def _await(self, work: Coroutine[Any, Any, Result]) -> Result:
+        return asyncio.run_coroutine_threadsafe(work, self._loop).result()
 
 
 def read(connection: Connection, ranges: Mapping[Source, range]) -> Iterator[Batch]:
@@ -93,49 +104,8 @@ def read(connection: Connection, ranges: Mapping[Source, range]) -> Iterator[Bat
         yield from reader.read(ranges)
 
 
-def _note(notice: Any, reached: dict[Source, int]) -> None:
-    error, source = notice.error(), Source(notice.topic(), notice.partition())
-    if error.code() == KafkaError._PARTITION_EOF:
-        # The last offsets may hold no record: transaction markers, or what compaction removed.
-        reached[source] = notice.offset()
-    elif error.code() == KafkaError._AUTO_OFFSET_RESET:
-        raise RunError(
-            f"The records of {source} were deleted while they were being read. Try again, from a "
-            "later point."
-        )
-    elif error.code() != KafkaError.GROUP_AUTHORIZATION_FAILED:
-        raise RunError(f"Cannot read {source}: {error.str()}. Check the topic and its access.")
-
-
-def _by_source(messages: list[Any], several_topics: bool) -> dict[Source, list[Any]]:
-    """Messages come in long runs from one partition, so whole runs are moved at once."""
-    groups: dict[Source, list[Any]] = defaultdict(list)
-    partitions = np.fromiter(map(Message.partition, messages), np.int64, len(messages))
-    differs = np.diff(partitions, prepend=-1) != 0
-    if several_topics:
-        names = np.array(list(map(Message.topic, messages)))
-        differs[1:] |= names[1:] != names[:-1]
-    starts = np.flatnonzero(differs).tolist()
-    for start, stop in zip(starts, [*starts[1:], len(messages)], strict=False):
-        groups[Source(messages[start].topic(), int(partitions[start]))] += messages[start:stop]
-    return groups
-
-
-def _batch(source: Source, span: range, messages: Sequence[Any], reached: int) -> Batch:
-    first = messages[0].offset() if messages else 0
-    offsets = np.arange(first, first + len(messages))
-    if messages and messages[-1].offset() != offsets[-1]:
-        offsets = np.fromiter(map(Message.offset, messages), np.int64, len(messages))
-    end = min(span.stop, max(span.start, reached, int(offsets[-1]) + 1 if messages else 0))
-    messages = messages[: int(np.searchsorted(offsets, end))]
-    stamps = map(itemgetter(1), map(Message.timestamp, messages))
-    return Batch(
-        source,
-        span.start,
-        end,
-        list(map(Message.key, messages)),
-        list(map(Message.value, messages)),
-        offsets[: len(messages)],
-        np.fromiter(stamps, np.int64, len(messages)),
-        LazyHeaders(messages, Message.headers),
+def _deleted(source: Source) -> RunError:
+    return RunError(
+        f"The records of {source} were deleted while they were being read. Try again, from a "
+        "later point."
     )

@@ -1,6 +1,10 @@
 """A producer that cannot lose a record in silence."""
 
+import math
+import time
+from collections import deque
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException, Message, Producer
@@ -8,6 +12,9 @@ from confluent_kafka import KafkaError, KafkaException, Message, Producer
 from streams.errors import RunError
 from streams.kafka.connection import Connection
 
+LARGEST_BATCH = 900_000
+SOCKET_MILLISECONDS = 12_000
+"""So that a frozen broker is given up soon after the cluster has replaced it."""
 PRODUCER_SETTINGS = {
     "enable.idempotence": True,
     # librdkafka's own default puts most keys in another partition than Java clients do.
@@ -15,10 +22,18 @@ PRODUCER_SETTINGS = {
     "compression.type": "lz4",
     "linger.ms": 20,
     "message.max.bytes": 1_000_000_000,
-    "batch.size": 900_000,
+    "batch.size": LARGEST_BATCH,
     "queue.buffering.max.kbytes": 128 << 10,
     "delivery.report.only.error": True,
+    "socket.timeout.ms": SOCKET_MILLISECONDS,
+    "topic.metadata.refresh.interval.ms": 5000,
 }
+SHARE_OF_LIMIT = 0.9
+
+
+def batching(limit: int) -> dict[str, int]:
+    """For a topic's max.message.bytes. librdkafka does not split a batch that is refused."""
+    return {"batch.size": min(LARGEST_BATCH, math.ceil(SHARE_OF_LIMIT * limit))}
 
 
 class Writer:
@@ -45,7 +60,7 @@ class Writer:
                 self._producer.poll(0.02)
                 self.check()
             except KafkaException as error:
-                raise self._failure or _refused(topic, error.args[0]) from None
+                raise self._failure or refusal(topic, error.args[0]) from None
 
     def prepare(self, topic: str) -> None:
         """Look a topic up now, or its first record waits a second for that."""
@@ -64,10 +79,47 @@ class Writer:
 
     def _on_delivery(self, error: KafkaError | None, message: Message) -> None:
         if error and not self._failure:
-            self._failure = _refused(str(message.topic()), error)
+            self._failure = refusal(str(message.topic()), error)
 
 
-def _refused(topic: str, error: KafkaError) -> RunError:
+class CountingWriter(Writer):
+    """It can wait for all that was sent up to some moment, while more is being sent."""
+
+    def __init__(self, connection: Connection, settings: Mapping[str, Any]) -> None:
+        patient = {"delivery.report.only.error": False, "message.timeout.ms": 0}
+        super().__init__(connection, {**patient, **settings})
+        self._unanswered: list[None] = []
+        self._report = partial(self._on_answer, self._unanswered)
+        self._sealed: deque[list[None]] = deque()
+
+    def send(self, topic: str, key: bytes | None, value: bytes | None, **options: Any) -> None:
+        self._unanswered.append(None)  # Unlike a count, a list is safe between threads.
+        super().send(topic, key, value, on_delivery=self._report, **options)
+
+    def seal(self) -> None:
+        self._sealed.append(self._unanswered)
+        self._unanswered = []
+        self._report = partial(self._on_answer, self._unanswered)
+
+    def await_sealed(self, seconds: float) -> bool:
+        """False if some are still unanswered after this long. Another thread may go on sending."""
+        deadline = time.monotonic() + seconds
+        while self._sealed and not self._failure and time.monotonic() < deadline:
+            if self._sealed[0]:
+                self._producer.poll(0.005)
+            else:
+                self._sealed.popleft()
+        self.check()
+        return not self._sealed
+
+    def _on_answer(
+        self, unanswered: list[None], error: KafkaError | None, message: Message
+    ) -> None:
+        self._on_delivery(error, message)
+        unanswered.pop()
+
+
+def refusal(topic: str, error: KafkaError) -> RunError:
     remedies = {
         KafkaError.MSG_SIZE_TOO_LARGE: "Raise the topic's max.message.bytes",
         KafkaError.TOPIC_AUTHORIZATION_FAILED: "Grant this user the right to write to it",

@@ -1,11 +1,11 @@
 """What a worker and its consumer group ask of each other."""
 
-from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
-from streams.live.resume import Commit
+from streams.kafka.transactions import Generation, Offsets
+from streams.kafka.wire.fetcher import Missing, Position
 from streams.records import Batch, Source
 from streams.state.restore import Tables
 
@@ -16,7 +16,8 @@ class Options:
     state_dir: Path
     start_at_end: bool
     cache_bytes: int
-    checkpoint_interval: float
+    checkpoint_interval: float | None
+    """None leaves it to the cost of saving."""
     session_timeout: float
     standbys: int
 
@@ -25,6 +26,7 @@ class Options:
 class Assignment:
     active: frozenset[Source]
     standby: frozenset[Source]
+    generation: Generation
     unbroken: bool
     """No rebalance was missed, so no one else has owned the partitions that stay."""
 
@@ -36,7 +38,7 @@ class Member(Protocol):
 
     async def on_batch(self, batch: Batch) -> None: ...
 
-    async def on_out_of_range(self, source: Source) -> None: ...
+    async def on_missing(self, missing: Missing) -> None: ...
 
     def on_failure(self, error: BaseException) -> None: ...
 
@@ -49,17 +51,17 @@ class Group(Protocol):
 
     async def leave(self) -> None: ...
 
-    async def rejoin(self) -> None: ...
+    def rejoin(self) -> None: ...
 
-    async def check(self) -> None:
+    def check(self) -> None:
         """Raise if membership has failed for good."""
 
-    async def fetch_from(self, source: Source, offset: int) -> None:
+    def fetch_from(self, source: Source, position: Position) -> None:
         """After an assignment, nothing is fetched until this is called."""
 
-    async def commits(self, sources: Collection[Source]) -> dict[Source, Commit]: ...
+    async def commit(self, offsets: Offsets) -> None:
+        """Outside any transaction."""
 
-    async def commit(self, offsets: Mapping[Source, int]) -> bool:
-        """False if a rebalance got in the way."""
-
-    def end_offset(self, source: Source) -> int | None: ...
+    @property
+    def trouble(self) -> str | None:
+        """Why the last fetch failed, if it did."""

@@ -1,25 +1,24 @@
 """The partitions that a worker holds, and how it takes them over and lets them go."""
 
-import asyncio
 import logging
 import time
 from collections.abc import Collection, Sequence
-from contextlib import suppress
+from dataclasses import replace
 
 from streams.engine.totals import Totals
 from streams.errors import RunError
 from streams.kafka.cluster import Cluster
-from streams.live.membership import Assignment, Group, Options
+from streams.live.commits import Commit
+from streams.live.membership import Assignment, Options
 from streams.live.outputs import Outputs
 from streams.live.partition import Partition, Storage
-from streams.live.resume import Commit
 from streams.live.series_partition import SeriesPartition
 from streams.live.source_partition import SourcePartition
+from streams.live.succession import Succession
 from streams.live.topics import Topics
 from streams.monitor import Monitor
 from streams.records import Source
-from streams.state.changelog import ChangelogWriter, FencedError
-from streams.state.restore import Restorer
+from streams.state.restore import CorruptTablesError, Restorer, Tables
 from streams.state.table import DiskError
 
 log = logging.getLogger(__name__)
@@ -32,16 +31,16 @@ class Ownership:
         options: Options,
         cluster: Cluster,
         topics: Topics,
-        group: Group,
+        tables: Tables,
         outputs: Outputs,
     ) -> None:
         self.active: dict[Source, Partition] = {}
         self.standby: frozenset[Source] = frozenset()
         self.totals = Totals()
-        self.restorer = Restorer(cluster, topics.changelogs, group.tables)
-        self._monitors, self._options = monitors, options
-        self._outputs = outputs
-        self._cluster, self._topics, self._group = cluster, topics, group
+        self.restorer = Restorer(cluster, topics.changelogs, tables)
+        self._succession = Succession(cluster, topics, options.group, self.restorer.abandon)
+        self._monitors, self._options, self._outputs = monitors, options, outputs
+        self._cluster, self._topics, self._tables = cluster, topics, tables
 
     @property
     def bytes_held(self) -> int:
@@ -59,26 +58,20 @@ class Ownership:
     def keep_only(self, assignment: Assignment) -> None:
         for source in list(self.active):
             if source not in assignment.active or not assignment.unbroken:
-                self.release(source)
-        for source in self._topics.all_sources - assignment.active - assignment.standby:
-            self._group.tables.close(source)
+                del self.active[source]
         self.standby = assignment.standby
 
-    def release(self, source: Source) -> None:
-        self.active.pop(source).storage.changelog.close()
-
-    def close(self) -> None:
-        self.keep_only(Assignment(frozenset(), frozenset(), unbroken=False))
-
-    async def take_over(self, sources: Collection[Source]) -> list[Partition]:
-        """Fence the old owners, and only then restore, so that the changelogs stay still."""
-        began = time.monotonic()
-        writers = await asyncio.gather(*(asyncio.to_thread(self._fence, s) for s in sources))
-        await asyncio.to_thread(self.restorer.restore, sources)
-        if self.restorer.abandon.is_set() or not sources:
+    def take_over(self, wanted: Collection[Source]) -> list[Partition]:
+        """Those that can be had now. It blocks, and leaves it to the caller to make them active."""
+        began, changelog_of = time.monotonic(), self._topics.changelog_of
+        online = self._cluster.online([*wanted, *map(changelog_of, wanted)])
+        if not (sources := sorted(s for s in wanted if {s, changelog_of(s)} <= online)):
             return []
-        commits = await self._group.commits(sources)
-        partitions = await asyncio.to_thread(self._open, sources, writers, commits)
+        commits = self._succession.settle(sources)
+        self.restorer.restore(sources)
+        if self.restorer.abandon.is_set():
+            return []
+        partitions = self._open(sources, commits)
         keys = sum(sum(m.keys_by_phase().values()) for part in partitions for m in part.keyed)
         log.info(
             "Took over %s with the state of %s keys in %.1f s.",
@@ -89,32 +82,24 @@ class Ownership:
     def follow(self) -> None:
         """Keep the standby copies warm. An unreachable broker only makes them late."""
         try:
-            self.restorer.follow(self.standby)
-        except DiskError:
+            online = self._cluster.online(map(self._topics.changelog_of, self.standby))
+            self.restorer.follow(
+                [s for s in self.standby if self._topics.changelog_of(s) in online]
+            )
+        except (DiskError, CorruptTablesError):
             raise
         except RunError as error:
             log.warning("Standbys are falling behind: %s", error)
 
-    def _fence(self, source: Source) -> ChangelogWriter:
-        changelog = self.restorer.changelog(source)
-        with suppress(FencedError):  # The old owner claimed it at the very same moment.
-            return ChangelogWriter(self._cluster.connection, changelog)
-        return ChangelogWriter(self._cluster.connection, changelog)
-
-    def _open(
-        self,
-        sources: Collection[Source],
-        writers: Sequence[ChangelogWriter],
-        commits: dict[Source, Commit],
-    ) -> list[Partition]:
-        ends = self._cluster.end_offsets(sources)
-        firsts, partitions = self._cluster.first_offsets(sources), []
-        for source, writer in zip(sources, writers, strict=True):
-            table = self._group.tables.open(source)
-            storage = Storage(table, writer, self._topics.changelogs[source.topic].id)
+    def _open(self, sources: Collection[Source], commits: dict[Source, Commit]) -> list[Partition]:
+        firsts, ends = self._cluster.first_offsets(sources), self._cluster.end_offsets(sources)
+        partitions = []
+        for source in sources:
+            changelog, table = self._topics.changelog_of(source), self._tables.open(source)
+            storage = Storage(table, changelog, self._topics.changelogs[source.topic].id)
             partition = self._partition(source, storage)
             if commit := commits.get(source):
-                commit = commit._replace(offset=min(commit.offset, ends[source]))
+                commit = replace(commit, offset=min(commit.offset, ends[source]))
             at_end = self._options.start_at_end and isinstance(partition, SourcePartition)
             partition.resume(commit, (ends if at_end else firsts)[source])
             partitions.append(partition)

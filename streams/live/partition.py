@@ -1,52 +1,106 @@
-"""A partition that this worker owns."""
+"""A partition that this worker owns, with its two offsets: what is published, and what is saved.
 
+Its state may be older than its alarms. It then catches up in silence, which is exact because
+output is a function of the records.
+"""
+
+import logging
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 from streams.engine.engine import Output
-from streams.live.resume import Commit
-from streams.records import Batch, Source
+from streams.engine.totals import Totals
+from streams.kafka.wire.fetcher import Position
+from streams.live.commits import EVERY_MONITOR, Commit, tag_of
+from streams.records import NO_EPOCH, Batch, Source
 from streams.state import format
 from streams.state.format import Entries
-from streams.state.stored import Changes, Stored
+from streams.state.stored import Stored
 from streams.state.stored_monitor import StoredMonitor
 from streams.state.table import Bookmark, Table
 
-
-class Changelog(Protocol):
-    def write(self, rows: Entries, progress: bytes) -> int: ...
-
-    def close(self) -> None: ...
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Storage:
-    """A restored table, and the right to write its changelog."""
+    """A restored table, and its changelog."""
 
     table: Table
-    changelog: Changelog
+    changelog: Source
     changelog_id: str | None
+
+
+@dataclass(frozen=True)
+class Save:
+    """A partition's changes up to some offset."""
+
+    storage: Storage
+    entries: Callable[[], Iterator[Entries]]
+
+    def write_table(self, changelog_end: int) -> None:
+        """Only once the changelog has it: RocksDB must never hold what no other could restore."""
+        for entries in self.entries():
+            self.storage.table.write(entries)
+        self.storage.table.write([], Bookmark(self.storage.changelog_id, changelog_end))
 
 
 class Partition(ABC):
     """Of a source topic or of a series topic."""
 
-    def __init__(self, source: Source, storage: Storage) -> None:
-        self.source, self.storage = source, storage
+    def __init__(self, source: Source, storage: Storage, totals: Totals) -> None:
+        self.source, self.storage, self._totals = source, storage, totals
         # It keeps the progress of monitors that have left the config, in case they come back.
         self._progress = format.decode_progress(storage.table.get(format.PROGRESS_KEY))
         self.monitors: Sequence[Stored] = []
         self.changed = True
+        self._inherited = Commit(0, by_worker=True)
+        self._silent_until: dict[str, int] = {}
 
-    @abstractmethod
     def resume(self, commit: Commit | None, start: int) -> None:
         """Settle where each monitor picks up."""
+        self._place(commit, start)
+        self._inherited = commit = commit or self._inherited
+        self._silent_until = {m.monitor.name: commit.published_by(m.monitor) for m in self.monitors}
+        self._tags = {stored.monitor.name: tag_of(stored.monitor) for stored in self.monitors}
 
     @abstractmethod
-    def process(self, batch: Batch) -> Output:
+    def _place(self, commit: Commit | None, start: int) -> None: ...
+
+    @abstractmethod
+    def _process(self, batch: Batch) -> Output:
         """Each monitor skips the records that it has seen."""
+
+    def process(self, batch: Batch) -> Iterator[Output]:
+        """What has not been published. Each piece must be passed on before the next is taken."""
+        silent = self._silent_until
+        if batch.epoch > self._inherited.epoch != NO_EPOCH and batch.start < max(silent.values()):
+            self._forget_published(batch.start, max(silent.values()))
+        cuts = sorted({offset for offset in silent.values() if batch.start < offset < batch.end})
+        for piece in (
+            batch.since(start).until(end)
+            for start, end in zip([batch.start, *cuts], [*cuts, batch.end], strict=True)
+        ):
+            output = self._process(piece)
+            self.advance_to(Position(piece.end, piece.epoch))
+            muted = {name for name, offset in silent.items() if piece.end <= offset}
+            yield self._without(muted, output) if muted else output
+
+    def commit(self, owner: str) -> Commit:
+        """For when the alarms so far are published."""
+        own = {
+            m.monitor.name: max(m.next_offset, self._silent_until[m.monitor.name])
+            for m in self.monitors
+        }
+        absent = {tag: at for tag, at in self._inherited.published.items() if tag != EVERY_MONITOR}
+        return Commit(
+            min(own.values()),
+            by_worker=True,
+            owners=tuple(dict.fromkeys([owner, *self._inherited.owners])),
+            epoch=max(self._inherited.epoch, *(stored.epoch for stored in self.monitors)),
+            published=absent | {self._tags[name]: offset for name, offset in own.items()},
+        )
 
     @property
     def keyed(self) -> list[StoredMonitor]:
@@ -63,23 +117,56 @@ class Partition(ABC):
             keyed.rows.evict(share)
 
     @property
+    def position(self) -> Position:
+        return min(Position(stored.next_offset, stored.epoch) for stored in self.monitors)
+
+    @property
     def next_offset(self) -> int:
         return min(stored.next_offset for stored in self.monitors)
 
-    def advance_to(self, offset: int) -> None:
+    def advance_to(self, position: Position) -> None:
         for stored in self.monitors:
-            stored.next_offset = max(stored.next_offset, offset)
+            if position.offset > stored.next_offset:
+                stored.next_offset, stored.epoch = position
         self.changed = True
 
-    def take_changes(self) -> list[Changes]:
-        self.changed = False
-        return [stored.take_changes() for stored in self.monitors]
+    def rewind_to(self, offset: int) -> None:
+        """Its log was cut there. What the lost records did to the state stays."""
+        self._forget_published(offset, max(stored.next_offset for stored in self.monitors))
+        for stored in self.monitors:
+            stored.next_offset, stored.epoch = min(stored.next_offset, offset), NO_EPOCH
+        self.changed = True
 
-    def save(self, changes: Sequence[Changes]) -> None:
-        """Changelog first: RocksDB must never hold what another worker could not restore."""
+    def take_changes(self) -> Save:
+        self.changed = False
+        changes = [stored.take_changes() for stored in self.monitors]
         self._progress |= {part.name: part.progress for part in changes}
         progress = format.encode_progress(self._progress)
-        rows = [entry for part in changes for entry in part.entries()]
-        next_offset = self.storage.changelog.write(rows, progress)
-        rows.append((format.PROGRESS_KEY, progress))
-        self.storage.table.write(rows, Bookmark(self.storage.changelog_id, next_offset))
+
+        def entries() -> Iterator[Entries]:
+            for part in changes:
+                yield from part.entries()
+            yield [(format.PROGRESS_KEY, progress)]
+
+        return Save(self.storage, entries)
+
+    def _forget_published(self, cut: int, reached: int) -> None:
+        log.error(
+            "%s was truncated to offset %d after it had been read up to %d, as an unclean leader "
+            "election does. The records in between are lost; reading those that replace them. "
+            "Set unclean.leader.election.enable=false on that topic.",
+            *(self.source, cut, reached),
+        )
+        self._silent_until |= {name: min(at, cut) for name, at in self._silent_until.items()}
+
+    def _without(self, muted: set[str], output: Output) -> Output:
+        for alarm in output.alarms:
+            self._totals.monitors[alarm["monitor"]].alarms[alarm["type"]] -= (
+                alarm["monitor"] in muted
+            )
+        return Output(
+            output.source,
+            output.rejects if len(muted) < len(self.monitors) else [],
+            [event for event in output.alarms if event["monitor"] not in muted],
+            [event for event in output.snapshots if event["monitor"] not in muted],
+        )

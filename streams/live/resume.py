@@ -6,16 +6,11 @@ places monitors that have no state, and shows when an operator has moved the gro
 
 import logging
 from collections.abc import Mapping
-from typing import NamedTuple
 
+from streams.live.commits import Commit
 from streams.records import Source
 
 log = logging.getLogger(__name__)
-
-
-class Commit(NamedTuple):
-    offset: int
-    by_worker: bool
 
 
 def resume_offsets(

@@ -27,6 +27,7 @@ class SeriesTopic:
     partitions: int
     write: Callable[[int, bytes, bytes], None]
     """A partition, a key and a value. Each partition gets its records in order, with no gaps."""
+    block_bytes: int
 
 
 class Sender(Stored):
@@ -85,7 +86,10 @@ class Sender(Stored):
         return self._changes(list, clock=self._clock.tolist())
 
     def _send_block(self, partition: int, block: Block) -> None:
-        if len(encoded := self._encoded(block)) <= routing.BLOCK_BYTES or len(block.readings) < 2:
+        if (
+            len(encoded := self._encoded(block)) <= self._series.block_bytes
+            or len(block.readings) < 2
+        ):
             return self._write(partition, encoded)
         for half in routing.halves(block):
             self._send_block(partition, half)

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from streams.engine.engine import Engine, Output
 from streams.engine.totals import Totals
 from streams.kafka.cluster import Topic
+from streams.live.commits import Commit
 from streams.live.partition import Partition, Storage
-from streams.live.resume import Commit
 from streams.monitor import Monitor
 from streams.records import MERGED, Batch, Decoded, Observations, Source
 from streams.series import blocks
@@ -25,7 +25,7 @@ class SeriesPartition(Partition):
         storage: Storage,
         totals: Totals,
     ) -> None:
-        super().__init__(source, storage)
+        super().__init__(source, storage, totals)
         self.series = [
             StoredSeries(monitor, topic, storage.table, self._progress.get(monitor.name))
             for monitor in monitors
@@ -34,13 +34,13 @@ class SeriesPartition(Partition):
         self._engine = Engine(list(self.series), totals)
         self._merged = Source(monitors[0].topic, MERGED)
 
-    def resume(self, commit: Commit | None, start: int) -> None:
+    def _place(self, commit: Commit | None, start: int) -> None:
         """The group's offset has no say. A new monitor's first blocks may lie before it."""
         for stored in self.series:
             if not stored.resumes:
                 stored.next_offset = start
 
-    def process(self, batch: Batch) -> Output:
+    def _process(self, batch: Batch) -> Output:
         output = Output(self._merged, [])
         for stored in self.series:
             own, name = batch.since(stored.next_offset), stored.monitor.name.encode()
@@ -49,7 +49,6 @@ class SeriesPartition(Partition):
                 if message and message.generation == stored.monitor.generation:
                     self._detect(stored, stored.stage.take(message), output)
             self._detect(stored, stored.stage.catch_up(), output)
-        self.advance_to(batch.end)
         return output
 
     @property

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from streams.engine.engine import Engine, Output
 from streams.engine.totals import Totals
 from streams.kafka.cluster import Topic
+from streams.live.commits import Commit
 from streams.live.partition import Partition, Storage
-from streams.live.resume import Commit, resume_offsets
+from streams.live.resume import resume_offsets
 from streams.live.sender import Sender, SeriesTopic
 from streams.monitor import Monitor
-from streams.records import Batch, Source
+from streams.records import NO_EPOCH, Batch, Source
 from streams.series.decoding import decode_now
 from streams.state.stored_monitor import StoredMonitor
 
@@ -27,7 +28,7 @@ class SourcePartition(Partition):
         totals: Totals,
         series: SeriesTopic | None = None,
     ) -> None:
-        super().__init__(source, storage)
+        super().__init__(source, storage, totals)
         table, stored = storage.table, self._progress.get
         direct = [StoredMonitor(m, topic, table, stored(m.name)) for m in monitors if m.is_direct]
         self.senders = [
@@ -38,7 +39,7 @@ class SourcePartition(Partition):
         self.monitors = [*direct, *self.senders]
         self._engine = Engine(list(direct), totals)
 
-    def resume(self, commit: Commit | None, start: int) -> None:
+    def _place(self, commit: Commit | None, start: int) -> None:
         if commit and commit.by_worker and commit.offset > start and not self._progress:
             log.warning(
                 "The changelog of %s is empty though the group has reached offset %d: it was "
@@ -48,14 +49,13 @@ class SourcePartition(Partition):
         stored = {m.monitor.name: m.next_offset if m.resumes else None for m in self.monitors}
         offsets = resume_offsets(self.source, stored, commit, start)
         for monitor in self.monitors:
-            monitor.next_offset = offsets[monitor.monitor.name]
+            if (offset := offsets[monitor.monitor.name]) != monitor.next_offset:
+                monitor.next_offset, monitor.epoch = offset, NO_EPOCH
 
-    def process(self, batch: Batch) -> Output:
+    def _process(self, batch: Batch) -> Output:
         resume_at = {stored.monitor.name: stored.next_offset for stored in self.monitors}
         monitors = [stored.monitor for stored in self.monitors]
         decoded = decode_now(batch.since(self.next_offset), monitors, resume_at)
         for sender in self.senders:
             sender.send(decoded)
-        output = self._engine.process(decoded)
-        self.advance_to(batch.end)
-        return output
+        return self._engine.process(decoded)

@@ -19,8 +19,8 @@ BLIND_SECONDS = 5.0
 
 
 class Ticker:
-    def __init__(self, ownership: Ownership, cluster: Cluster, intake: asyncio.Lock) -> None:
-        self._ownership, self._cluster, self._intake = ownership, cluster, intake
+    def __init__(self, ownership: Ownership, cluster: Cluster) -> None:
+        self._ownership, self._cluster = ownership, cluster
 
     async def run(self) -> None:
         while True:
@@ -30,17 +30,16 @@ class Ticker:
             ends = await self._ends(
                 {source for source, sender in self._senders() if sender.tick_due(now)}
             )
-            async with self._intake:
-                if ends is None or time.monotonic() - began > BLIND_SECONDS:
-                    for _, sender in self._senders():
-                        sender.start_waiting_again()
-                else:
-                    self._tick(ends, now)
+            if ends is None or time.monotonic() - began > BLIND_SECONDS:
+                for _, sender in self._senders():
+                    sender.start_waiting_again()
+            else:
+                self._tick(ends, now)
 
     async def _ends(self, sources: set[Source]) -> dict[Source, int] | None:
         """From the broker itself: a fetch that has stalled must not pass for a quiet topic."""
         try:
-            return await asyncio.to_thread(self._cluster.end_offsets, sources) if sources else {}
+            return await asyncio.to_thread(self._cluster.known_ends, sources) if sources else {}
         except ClusterError as error:
             log.warning("%s Until Kafka answers, no silence is reported.", error.cause)
             return None

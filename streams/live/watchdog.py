@@ -1,32 +1,74 @@
 """What a worker is waiting for, and since when."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
+
+UNREADY, STUCK, STALLED, PATIENT = 3, 6, 18, 60
+"""In session time-outs: when a wait makes a worker unready, and unhealthy; and when it exits if the
+fault seems its own, or if it seems the cluster's."""
+
+
+class _Wait(NamedTuple):
+    since: float
+    complaint: str
+    sessions_to_live: float
+    allowance: float = 0.0
 
 
 class Watchdog:
-    def __init__(self, patience: float) -> None:
-        self.patience = patience
-        self._since: dict[str, float] = {}
+    """Each wait has a sentence that says what is wrong once it has gone on too long."""
 
-    def begin(self, wait: str) -> None:
-        self._since.setdefault(wait, time.monotonic())
+    def __init__(self, session_timeout: float) -> None:
+        self._session = session_timeout
+        self._waits: dict[object, _Wait] = {}
 
-    def end(self, wait: str) -> None:
-        self._since.pop(wait, None)
+    def begin(self, subject: object, complaint: str, sessions_to_live: float = PATIENT) -> None:
+        """`complaint` has {} for the seconds. Beginning again changes only the words."""
+        since = self._waits[subject].since if subject in self._waits else time.monotonic()
+        self._waits[subject] = _Wait(since, complaint, sessions_to_live)
+
+    def end(self, subject: object) -> None:
+        self._waits.pop(subject, None)
+
+    def excuse(self, subject: object, seconds: float) -> None:
+        if wait := self._waits.get(subject):
+            self._waits[subject] = wait._replace(since=min(wait.since + seconds, time.monotonic()))
 
     @contextmanager
-    def waiting_for(self, wait: str) -> Iterator[None]:
-        self.begin(wait)
+    def waiting_for(
+        self, what: str, sessions_to_live: float = PATIENT, allowance: float = 0.0
+    ) -> Iterator[None]:
+        """The first `allowance` seconds of the wait are no cause for alarm."""
+        complaint, subject = f"It has waited {{}} s for {what}.", object()
+        self._waits[subject] = _Wait(time.monotonic(), complaint, sessions_to_live, allowance)
         try:
             yield
         finally:
-            self.end(wait)
+            self.end(subject)
+
+    def unready(self) -> str | None:
+        return self._longest(lambda wait: UNREADY)
 
     def stuck(self) -> str | None:
-        """A sentence on the longest wait, if that is too long."""
-        wait = min(self._since, key=self._since.__getitem__, default=None)
-        if wait is None or (waited := time.monotonic() - self._since[wait]) < self.patience:
-            return None
-        return f"It has waited {waited:.0f} s for {wait}."
+        return self._longest(lambda wait: STUCK)
+
+    def hopeless(self) -> str | None:
+        return self._longest(lambda wait: wait.sessions_to_live)
+
+    def _longest(self, sessions: Callable[[_Wait], float]) -> str | None:
+        now = time.monotonic()
+        overdue = [
+            w
+            for w in self._waits.values()
+            if now - w.since > w.allowance + self._session * sessions(w)
+        ]
+        return (
+            " ".join(
+                dict.fromkeys(
+                    w.complaint.replace("{}", f"{now - w.since:.0f}") for w in sorted(overdue)[:3]
+                )
+            )
+            or None
+        )

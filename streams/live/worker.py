@@ -1,34 +1,36 @@
-"""A worker: it takes batches from its group, and checkpoints until it is stopped or fails."""
+"""A worker: it takes batches from its group, publishes and saves, until it is stopped or fails."""
 
 import asyncio
 import logging
+import math
 import time
 from collections.abc import Coroutine, Sequence
 from contextlib import suppress
 from typing import Any
 
-from streams.errors import InputError
+from streams.errors import RunError
 from streams.formats.registry.catalog import SchemasNeededError
 from streams.formats.registry.client import RegistryError
 from streams.kafka.cluster import Cluster, ClusterError
-from streams.live.checkpoint import Checkpointer
+from streams.kafka.wire.fetcher import Missing
+from streams.live.gaps import bridge_gap
+from streams.live.lag import LagGuard
 from streams.live.membership import Assignment, Group, Options
 from streams.live.outputs import Outputs
 from streams.live.ownership import Ownership
+from streams.live.tenure import Tenure
 from streams.live.ticker import Ticker
 from streams.live.topics import Topics
 from streams.live.watchdog import Watchdog
+from streams.live.writing import Writing, happens
 from streams.monitor import Monitor
-from streams.records import Batch, Source
+from streams.records import Batch
 
 log = logging.getLogger(__name__)
 
-TICK_SECONDS = 0.25
-IDLE_SECONDS = 0.5
 WATCH_SECONDS = 3.0
-STANDBY_SECONDS = 2.0
-LEAVE_SECONDS = 10.0
-SESSIONS_UNTIL_STUCK = 6
+STOP_SECONDS, LEAVE_SECONDS = 120.0, 10.0
+GROUP = "group"
 
 
 class Worker:
@@ -41,30 +43,36 @@ class Worker:
         group: Group,
     ) -> None:
         self.monitors, self.group = monitors, group
-        self.ready = False
         self.offsets_lost = 0
+        self.watchdog = Watchdog(options.session_timeout)
         self._outputs = Outputs(cluster.connection, topics)
-        self.ownership = Ownership(monitors, options, cluster, topics, group, self._outputs)
-        self.watchdog = Watchdog(SESSIONS_UNTIL_STUCK * options.session_timeout)
-        self.checkpointer = Checkpointer(self.ownership, self._outputs, cluster, topics, group)
+        self.ownership = Ownership(monitors, options, cluster, topics, group.tables, self._outputs)
+        active = self.ownership.active
+        self.writing = Writing(
+            active, self._outputs, options, cluster, topics, group, self.watchdog
+        )
+        self.lag = LagGuard(active, cluster, group, self.watchdog)
         self._options, self._cluster, self._topics = options, cluster, topics
         self._stopping, self._failure = asyncio.Event(), asyncio.get_running_loop().create_future()
-        self._revoked = asyncio.Event()
-        self._tenure: asyncio.Task[None] | None = None
-        self._last_batch_at = 0.0
+        self._tenure: Tenure | None = None
+        self._holding: asyncio.Task[None] | None = None
+
+    def unready(self) -> str | None:
+        """Why it is not watching all that it should."""
+        own = self._tenure.unready if self._tenure else "It is joining its group."
+        return self.watchdog.unready() or own
 
     async def run(self) -> None:
-        """Until `stop`, when it checkpoints and leaves the group; or until it fails, and raises."""
-        duties = [self._spawn(self._watch_group()), self._spawn(self._watch_topics())]
+        """Until `stop`, when it saves and leaves the group; or until it fails, and raises."""
+        duties = [self._watch_itself(), self._watch_topics(), self.lag.run(), self._serve()]
+        duties[:0] = [self.writing.keep_publishing(), self.writing.keep_saving()]
         if self._topics.series:
-            ticker = Ticker(self.ownership, self._cluster, self.checkpointer.intake)
-            duties.append(self._spawn(ticker.run()))
-        duties.append(serving := self._spawn(self._serve()))
-        await asyncio.wait([serving, self._failure], return_when=asyncio.FIRST_COMPLETED)
-        self.ready = False
-        self.ownership.restorer.abandon.set()
-        for duty in duties:
-            duty.cancel()
+            duties.insert(0, Ticker(self.ownership, self._cluster).run())
+        tasks = list(map(self._spawn, duties))
+        await asyncio.wait([tasks[-1], self._failure], return_when=asyncio.FIRST_COMPLETED)
+        self._end_tenure()
+        for task in tasks:
+            task.cancel()
         with suppress(TimeoutError):
             await asyncio.wait_for(asyncio.shield(self.group.leave()), LEAVE_SECONDS)
         if self._failure.done():
@@ -74,137 +82,111 @@ class Worker:
         self._stopping.set()
 
     async def _serve(self) -> None:
-        self.watchdog.begin("the consumer group")
+        self._await_group()
         await self.group.join(self)
-        while not await _happens(self._stopping, TICK_SECONDS):
-            now = time.monotonic()
-            age = now - self.checkpointer.finished_at
-            idle = min(age, now - self._last_batch_at) > IDLE_SECONDS
-            if idle or age > self._options.checkpoint_interval:
-                await self._checkpoint()
-        await self.on_revoked()
-        async with self.checkpointer.running:
-            self.ownership.close()
+        await self._stopping.wait()
+        try:
+            await asyncio.wait_for(self.on_revoked(), STOP_SECONDS)
+        except TimeoutError:
+            raise RunError(
+                f"Kafka did not take the last alarms and state within {STOP_SECONDS:.0f} s. "
+                "Nothing is lost: the next worker repeats that work."
+            ) from None
+        self.ownership.active.clear()
+        self.group.tables.close()
 
     async def on_batch(self, batch: Batch) -> None:
+        began = time.monotonic()
         while True:
             try:
-                return await self._take(batch)
+                self._take(batch)
+                break
             except SchemasNeededError as needed:
                 await self._fetch_schemas(needed)
+        await self.writing.make_room(self.ownership.bytes_held > self._options.cache_bytes)
+        self.lag.busy_seconds += time.monotonic() - began
+
+    def _take(self, batch: Batch) -> None:
+        partition = self.ownership.active.get(batch.source)
+        if partition is None or not self._tenure or self.writing.is_lost:
+            return
+        if batch.start > partition.next_offset:  # It was fetched for an earlier owner.
+            self.group.fetch_from(batch.source, partition.position)
+            return
+        began = time.monotonic()
+        for output in partition.process(batch):
+            self._outputs.send(output)
+            self.writing.publisher.add(output.alarms)
+        self.writing.schedule.note_work(time.monotonic() - began)
 
     async def _fetch_schemas(self, needed: SchemasNeededError) -> None:
         """Until the registry answers, or the partition is revoked and will be fetched again."""
-        with self.watchdog.waiting_for("the schema registry"):
-            while not self._revoked.is_set():
+        with self.watchdog.waiting_for("the schema registry", math.inf), self.lag.paused():
+            while tenure := self._tenure:
                 try:
                     await asyncio.to_thread(needed.fetch)
                     return
                 except RegistryError as error:
                     log.warning("%s Records wait meanwhile, and none is rejected.", error)
-                    await _happens(self._revoked, WATCH_SECONDS)
-
-    async def _take(self, batch: Batch) -> None:
-        async with self.checkpointer.intake:
-            partition = self.ownership.active.get(batch.source)
-            if partition is None or self._revoked.is_set() or self._failure.done():
-                return
-            contiguous = batch.start <= partition.next_offset
-            if contiguous:
-                self._outputs.send(partition.process(batch))
-                self._last_batch_at = time.monotonic()
-        if not contiguous:
-            await self.group.fetch_from(batch.source, partition.next_offset)
-        elif self.ownership.bytes_held > self._options.cache_bytes:
-            await self._checkpoint(evict=True)
+                    await happens(tenure.over, WATCH_SECONDS)
 
     async def on_revoked(self) -> None:
-        self.ready = False
-        self.watchdog.begin("the consumer group")
-        self._revoked.set()
-        self.ownership.restorer.abandon.set()
-        if self._tenure:
-            await asyncio.shield(self._tenure)
-        await self._checkpoint()
+        self._await_group()
+        self._end_tenure()
+        if self._holding:
+            await asyncio.shield(self._holding)
+        await self.writing.finish()
 
     def on_assigned(self, assignment: Assignment) -> None:
-        self.watchdog.end("the consumer group")
+        self.watchdog.end(GROUP)
         if not self._stopping.is_set() and not self._failure.done():
-            self._revoked.clear()
-            self.ownership.restorer.abandon.clear()
-            self._tenure = self._spawn(self._hold(assignment))
+            self._tenure = Tenure(assignment, self.ownership, self.writing, self.group)
+            self._holding = self._spawn(self._tenure.hold())
 
-    async def _hold(self, assignment: Assignment) -> None:
-        """From one assignment until it is revoked."""
-        ownership = self.ownership
-        async with self.checkpointer.running:
-            ownership.keep_only(assignment)
-        await self._fetch(list(ownership.active))
-        taken = await ownership.take_over(sorted(assignment.active - ownership.active.keys()))
-        ownership.active |= {partition.source: partition for partition in taken}
-        await self._checkpoint()  # So that where a new monitor begins survives a crash.
-        await self._fetch([partition.source for partition in taken])
-        self.ready = not self._revoked.is_set()
-        if self.ready:
-            log.info("Ready: %d active, %d standby.", len(ownership.active), len(ownership.standby))
-        while ownership.standby and not await _happens(self._revoked, STANDBY_SECONDS):
-            await asyncio.to_thread(ownership.follow)
-
-    async def _fetch(self, sources: list[Source]) -> None:
-        for source in sources:
-            if partition := self.ownership.active.get(source):
-                await self.group.fetch_from(source, partition.next_offset)
-
-    async def on_out_of_range(self, source: Source) -> None:
-        await asyncio.to_thread(self._topics.check_unchanged, self._cluster)
-        first = (await asyncio.to_thread(self._cluster.first_offsets, [source]))[source]
-        end = (await asyncio.to_thread(self._cluster.end_offsets, [source], False))[source]
-        if (partition := self.ownership.active.get(source)) is None:
-            return
-        if partition.next_offset > end:
-            raise InputError(
-                f"{source} ends at offset {end}, before the {partition.next_offset} that the "
-                "stored state has reached: the topic was truncated or made again. Raise "
-                "generation in its monitors to start their keys afresh."
-            )
-        if partition.next_offset < first:
-            log.error(
-                "Offsets %d to %d of %s were deleted before they were read; carrying on after "
-                "them. Give the topic a longer retention, or run more workers.",
-                *(partition.next_offset, first - 1, source),
-            )
-            self.offsets_lost += first - partition.next_offset
-            partition.advance_to(first)
-        await self._fetch([source])
+    async def on_missing(self, missing: Missing) -> None:
+        if partition := self.ownership.active.get(missing.source):
+            self.offsets_lost += await bridge_gap(partition, missing, self._cluster, self._topics)
+            if partition is self.ownership.active.get(missing.source):
+                self.group.fetch_from(missing.source, partition.position)
 
     def on_failure(self, error: BaseException) -> None:
-        self.checkpointer.forbid(error)
+        self.writing.forbid()
         if not self._failure.done():
             self._failure.set_result(error)
 
-    async def _checkpoint(self, *, evict: bool = False) -> None:
-        with self.watchdog.waiting_for("a checkpoint"):
-            await self.checkpointer.checkpoint(evict=evict)
+    def _await_group(self) -> None:
+        self.watchdog.begin(GROUP, "It has waited {} s for the consumer group.")
 
-    async def _watch_group(self) -> None:
+    def _end_tenure(self) -> None:
+        if self._tenure:
+            self._tenure.end()
+        self._tenure = None
+
+    async def _watch_itself(self) -> None:
+        was_unready = False
         while True:
             await asyncio.sleep(1)
-            await self.group.check()
+            self.group.check()
+            if why := self.watchdog.hopeless():
+                raise RunError(f"{why} Check the cluster, and start the worker again.")
+            if (why := self.watchdog.unready()) and not was_unready:
+                log.warning("Not ready. %s", why)
+            was_unready = bool(why)
 
     async def _watch_topics(self) -> None:
+        changelogs = [
+            source for topic in self._topics.changelogs.values() for source in topic.sources
+        ]
         while True:
             await asyncio.sleep(WATCH_SECONDS)
-            with self.watchdog.waiting_for("Kafka to answer"):
-                while not await asyncio.to_thread(self._topics_answer):
-                    await asyncio.sleep(WATCH_SECONDS)
-
-    def _topics_answer(self) -> bool:
-        try:
-            self._topics.check_unchanged(self._cluster)
-        except ClusterError as error:
-            log.warning("%s Still trying.", error.cause)
-            return False
-        return True
+            try:
+                online = await asyncio.to_thread(self._cluster.online, changelogs)
+                self.writing.saver.offline = set(changelogs) - online
+                await asyncio.to_thread(self._topics.check_unchanged, self._cluster)
+                self.watchdog.end(self._cluster)
+            except ClusterError as error:
+                self.watchdog.begin(self._cluster, "It has waited {} s for Kafka to answer.")
+                log.warning("%s Still trying.", error.cause)
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         async def guarded() -> None:
@@ -214,9 +196,3 @@ class Worker:
                 self.on_failure(error)
 
         return asyncio.create_task(guarded())
-
-
-async def _happens(event: asyncio.Event, seconds: float) -> bool:
-    with suppress(TimeoutError):
-        await asyncio.wait_for(event.wait(), seconds)
-    return event.is_set()

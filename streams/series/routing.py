@@ -10,9 +10,6 @@ from streams.series.blocks import Block
 from streams.series.clock import NEVER
 from streams.series.readings import ELEMENT, OFFSET, Readings
 
-BLOCK_BYTES = 800_000
-"""Within the megabyte that a stock broker allows a record."""
-
 
 def partition_of(key: bytes, partitions: int) -> int:
     """Part of the stored format: a key's state lies where its readings go."""

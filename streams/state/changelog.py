@@ -11,6 +11,7 @@ from confluent_kafka import KafkaError, KafkaException, Message, Producer
 
 from streams.errors import RunError
 from streams.kafka.connection import Connection
+from streams.kafka.transactions import error_of
 from streams.kafka.writer import PRODUCER_SETTINGS
 from streams.records import Source
 from streams.state.format import PROGRESS_KEY, Entries
@@ -87,7 +88,7 @@ class ChangelogWriter:
         try:
             action()
         except (KafkaException, SystemError) as failure:
-            error = self._root_cause(_error_of(failure))
+            error = self._root_cause(error_of(failure))
             if self._fenced or error.code() in FENCED:
                 raise FencedError(
                     f"Another worker has claimed {self.changelog}. Start this one again."
@@ -104,15 +105,5 @@ class ChangelogWriter:
                 self._producer.poll(0)
                 self._producer.commit_transaction(0)
         except (KafkaException, SystemError) as failure:
-            return _error_of(failure)
+            return error_of(failure)
         return error
-
-
-def _error_of(failure: BaseException) -> KafkaError:
-    """The client wraps a fatal error in SystemError if a delivery report follows in one poll."""
-    if isinstance(failure, KafkaException):
-        error: KafkaError = failure.args[0]
-        return error
-    if failure.__cause__ is None:
-        raise failure
-    return _error_of(failure.__cause__)

@@ -23,6 +23,7 @@ import orjson
 from numpy.typing import NDArray
 
 from streams.errors import InputError
+from streams.records import NO_EPOCH
 from streams.state import migration
 
 VERSION = 2
@@ -52,6 +53,8 @@ class Progress:
     keys_watching: int
     clock: list[float]
     swept_at: float
+    epoch: int = NO_EPOCH
+    """The leader's, of the record before `next_offset`."""
     widths: dict[str, int] = field(default_factory=dict)
     """By older format: the width of any rows that are still in it."""
     shelves: list[int] = field(default_factory=list)

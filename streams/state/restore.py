@@ -24,10 +24,18 @@ class Tables(Protocol):
 
     def open(self, source: Source) -> Table: ...
 
-    def close(self, source: Source) -> None: ...
+    def discard(self, topic: str) -> None:
+        """Close all of this topic's and move them aside, so that they next open empty."""
 
-    def discard(self, source: Source) -> None:
-        """Close it and move it aside, so that it next opens empty."""
+    def close(self) -> None: ...
+
+
+class CorruptTablesError(RunError):
+    """A topic's tables share one database, so all of them must be rebuilt."""
+
+    def __init__(self, topic: str, failure: DiskError) -> None:
+        super().__init__(str(failure))
+        self.topic, self.cause = topic, failure.cause
 
 
 class Restorer:
@@ -85,7 +93,7 @@ class Restorer:
         if not self.offsets_left:
             return
         self._reader = self._reader or Reader(self._cluster.connection)
-        with closing(self._reader.read(ranges, ROWS_AT_ONCE)) as batches:
+        with closing(self._reader.read(ranges, ROWS_AT_ONCE, self.abandon.is_set)) as batches:
             for batch in batches:
                 source = source_of[batch.source]
                 bookmark = Bookmark(self._changelogs[source.topic].id, batch.end)
@@ -126,7 +134,8 @@ class Restorer:
     def _discarding_damage(self, source: Source) -> Iterator[None]:
         try:
             yield
-        except (DamagedStateError, DiskError) as damage:
-            cause = damage.cause if isinstance(damage, DiskError) else damage
-            log.warning("Rebuilding the local state of %s from its changelog: %s.", source, cause)
-            self._tables.discard(source)
+        except DiskError as failure:
+            raise CorruptTablesError(source.topic, failure) from None
+        except DamagedStateError as damage:
+            log.warning("Rebuilding the local state of %s from its changelog: %s.", source, damage)
+            self._tables.open(source).clear()

@@ -1,7 +1,8 @@
 """What a checkpoint needs of each monitor on a partition."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 from streams.kafka.cluster import Topic
@@ -17,7 +18,8 @@ class Changes:
 
     name: str
     progress: Progress
-    entries: Callable[[], Entries]
+    entries: Callable[[], Iterable[Entries]]
+    """A few at a time, so that their bytes are never all in memory."""
 
 
 class Stored:
@@ -30,19 +32,25 @@ class Stored:
         resumed = progress.resumed(monitor, topic, stored, width)
         self.resumes = resumed is not None
         self.progress = resumed or progress.fresh(monitor, topic, width)
-        self.next_offset = self.progress.next_offset
+        self.next_offset, self.epoch = self.progress.next_offset, self.progress.epoch
         self._obsolete: list[bytes] = []
         if stored and not resumed:
             shelves = (format.prefix(monitor.name, shelf) for shelf in format.SHELVES)
             self._obsolete = [key for prefix in shelves for key in table.keys(prefix)]
 
-    def _changes(self, entries: Callable[[], Entries], **moved: Any) -> Changes:
-        obsolete, self._obsolete = self._obsolete, []
+    def _changes(self, entries: Callable[[], Iterable[Entries]], **moved: Any) -> Changes:
+        deletions: Entries = [(key, None) for key in self._obsolete]
+        self._obsolete = []
         return Changes(
             self.monitor.name,
-            replace(self.progress, next_offset=self.next_offset, **moved),
-            lambda: [*((key, None) for key in obsolete), *entries()],
+            replace(self.progress, next_offset=self.next_offset, epoch=self.epoch, **moved),
+            lambda: chain([deletions], entries()),
         )
+
+    @property
+    def unsaved(self) -> tuple[int, int]:
+        """About how many entries, and bytes, its changes come to."""
+        return 0, 0
 
     def take_changes(self) -> Changes:
         return self._changes(list)

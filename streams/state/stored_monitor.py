@@ -1,6 +1,6 @@
 """A keyed monitor whose rows live in a table, with those in use cached in memory."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import compress
 from typing import Any
@@ -18,6 +18,7 @@ from streams.state.stored import Changes, Stored
 from streams.state.table import DiskError, Table
 
 MAX_KEYS_SWEPT_AT_ONCE = 10_000
+BYTES_ENCODED_AT_ONCE = 1 << 20
 
 
 class StoredMonitor(Stored, KeyedMonitor):
@@ -27,6 +28,10 @@ class StoredMonitor(Stored, KeyedMonitor):
         self._prefix, self.swept_at = format.prefix(monitor.name), self.progress.swept_at
         self.census[:] = self.progress.keys, self.progress.keys_watching
         self.clock[:] = self.progress.clock
+
+    @property
+    def unsaved(self) -> tuple[int, int]:
+        return self.rows.changed, self.rows.changed * 8 * self.progress.width
 
     def take_changes(self) -> Changes:
         keys, keys_watching = self.census.tolist()
@@ -54,16 +59,21 @@ class StoredMonitor(Stored, KeyedMonitor):
         if len(expired) < MAX_KEYS_SWEPT_AT_ONCE:
             self.swept_at = self.now
 
-    def _entries(self, keys: list[bytes], rows: Floats) -> Entries:
-        stored: list[Any] = format.encode_rows(rows, self.progress.fingerprint)
-        for forgotten in np.flatnonzero(~in_use(rows)).tolist():
-            stored[forgotten] = None
-        return list(zip(map(self._prefix.__add__, keys), stored, strict=True))
+    def _entries(self, keys: list[bytes], rows: Floats) -> Iterator[Entries]:
+        at_once = max(BYTES_ENCODED_AT_ONCE // format.row_bytes(rows.shape[1]), 1)
+        for start in range(0, len(keys), at_once):
+            some = rows[start : start + at_once]
+            stored: list[Any] = format.encode_rows(some, self.progress.fingerprint)
+            for forgotten in np.flatnonzero(~in_use(some)).tolist():
+                stored[forgotten] = None
+            yield list(
+                zip(map(self._prefix.__add__, keys[start : start + at_once]), stored, strict=True)
+            )
 
     def _load(self, keys: Sequence[bytes], rows: Floats) -> None:
         if self._obsolete:
             return
-        stored = self.table.get_many(list(map(self._prefix.__add__, keys)))
+        stored = self.table.get_many(keys, self._prefix)
         if present := list(filter(None, stored)):
             rows[np.fromiter(map(bool, stored), bool, len(stored))] = self._decode(present)
 

@@ -1,6 +1,7 @@
 """A monitor on a partition of a series topic: its detectors, open windows and waiting readings."""
 
 import struct
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -50,6 +51,11 @@ class StoredSeries(StoredMonitor):
         if self.resumes:
             self._restore()
 
+    @property
+    def unsaved(self) -> tuple[int, int]:
+        (rows, size), series = super().unsaved, self.stage.series.rows.changed
+        return rows + series, size + series * 8 * steps.WIDTH
+
     def take_changes(self) -> Changes:
         own, merge, series = super().take_changes(), self.stage.merge, self.stage.series
         keys, rows = series.rows.take_changed()
@@ -82,11 +88,11 @@ class StoredSeries(StoredMonitor):
             watermark=merge.watermark.partitions.tolist(),
         )
 
-        def entries() -> Entries:
-            encoded = [
-                (key, readings.encode() if readings else None) for key, readings in waiting.items()
-            ]
-            return [*own.entries(), *self._series_entries(keys, rows, bins), *encoded, *histograms]
+        def entries() -> Iterator[Entries]:
+            yield from own.entries()
+            yield self._series_entries(keys, rows, bins) + histograms
+            for key, readings in waiting.items():
+                yield [(key, readings.encode() if readings else None)]
 
         return Changes(own.name, progress, entries)
 

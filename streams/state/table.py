@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from functools import cache
 from itertools import islice, takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,8 +11,8 @@ import rocksdict
 
 from streams.errors import CusumerError, RunError
 
-WRITE_BUFFER_BYTES = 4 << 20
-_BOOKMARK_KEY = b"\0bookmark"
+WRITE_BUFFER_BYTES = 16 << 20
+BOOKMARK_KEY = b"\0bookmark"
 
 
 class DiskError(RunError):
@@ -41,73 +40,58 @@ def on_disk(path: object) -> Iterator[None]:
         raise DiskError(path, error) from None
 
 
-def open_database(path: Path) -> rocksdict.Rdict:
-    blocks = rocksdict.BlockBasedOptions()
-    blocks.set_block_cache(_block_cache())
-    blocks.set_bloom_filter(10, block_based=False)
-    options = rocksdict.Options(raw_mode=True)
-    options.create_if_missing(True)
-    options.set_block_based_table_factory(blocks)
-    options.set_compression_type(rocksdict.DBCompressionType.lz4())
-    options.set_compaction_style(rocksdict.DBCompactionStyle.universal())
-    options.set_write_buffer_size(WRITE_BUFFER_BYTES)
-    options.set_max_write_buffer_number(2)
-    options.set_max_open_files(64)
-    options.set_keep_log_file_num(2)
-    with on_disk(path):
-        return rocksdict.Rdict(str(path), options)
-
-
-@cache
-def _block_cache() -> rocksdict.Cache:
-    """Small and shared, as the rows in use are cached above RocksDB."""
-    return rocksdict.Cache(16 << 20)
-
-
 class Table:
-    def __init__(self, database: rocksdict.Rdict) -> None:
+    """Its keys lie in the database behind the partition's number."""
+
+    def __init__(self, database: rocksdict.Rdict, partition: int) -> None:
         self._database: Any = database
+        self._start, self._stop = partition.to_bytes(4), (partition + 1).to_bytes(4)
         self.path = Path(database.path())
 
-    def get_many(self, keys: list[bytes]) -> list[bytes | None]:
+    def get_many(self, keys: Iterable[bytes], prefix: bytes = b"") -> list[bytes | None]:
         with on_disk(self.path):
-            return list(self._database.get(keys))
+            return list(self._database.get(list(map((self._start + prefix).__add__, keys))))
 
     def get(self, key: bytes) -> bytes | None:
         return self.get_many([key])[0]
 
     def bookmark(self) -> Bookmark | None:
         with on_disk(self.path):
-            stored = self.get(_BOOKMARK_KEY)
+            stored = self.get(BOOKMARK_KEY)
             return Bookmark(*orjson.loads(stored)) if stored else None
 
-    def write(self, entries: Iterable[tuple[Any, bytes | None]], bookmark: Bookmark) -> None:
-        """All or nothing."""
-        batch = rocksdict.WriteBatch(raw_mode=True)
+    def write(
+        self, entries: Iterable[tuple[Any, bytes | None]], bookmark: Bookmark | None = None
+    ) -> None:
+        """All or nothing. What is written with no bookmark, a restore writes again."""
+        batch, start = rocksdict.WriteBatch(raw_mode=True), self._start
         put = batch.put
         for key, value in entries:
             if value is not None:
-                put(key, value)
+                put(start + key, value)
             else:
-                batch.delete(key)
-        put(_BOOKMARK_KEY, orjson.dumps(list(bookmark)))
-        is_large = batch.size_in_bytes() > WRITE_BUFFER_BYTES / 2
+                batch.delete(start + key)
+        if bookmark:
+            put(start + BOOKMARK_KEY, orjson.dumps(list(bookmark)))
         with on_disk(self.path):
             self._database.write(batch)
-            if is_large:
-                # RocksDB would hold it in memory until the next write, for every partition.
-                self._database.flush(wait=False)
+
+    def clear(self) -> None:
+        with on_disk(self.path):
+            self._database.delete_range(self._start, self._stop)
 
     def scan(self, prefix: bytes, at_once: int = 1000) -> Iterator[list[tuple[bytes, bytes]]]:
         """The entries under a prefix, a few at a time."""
+        whole, cut = self._start + prefix, len(self._start)
         with on_disk(self.path):
-            entries = self._database.items(from_key=prefix)
-            inside = takewhile(lambda entry: entry[0].startswith(prefix), entries)
-            while chunk := list(islice(inside, at_once)):
+            entries = self._database.items(from_key=whole)
+            inside = takewhile(lambda entry: entry[0].startswith(whole), entries)
+            while chunk := [(key[cut:], value) for key, value in islice(inside, at_once)]:
                 yield chunk
 
     def keys(self, prefix: bytes) -> Iterator[bytes]:
         """Reads every block under the prefix, and so also finds a corrupt one."""
+        whole, cut = self._start + prefix, len(self._start)
         with on_disk(self.path):
-            keys = self._database.keys(from_key=prefix)
-            yield from takewhile(lambda key: key.startswith(prefix), keys)
+            keys = takewhile(lambda key: key.startswith(whole), self._database.keys(from_key=whole))
+            yield from (key[cut:] for key in keys)

@@ -8,10 +8,10 @@ import os
 import signal
 import sys
 
-from streams.faust_bridge.group import FaustGroup
+from streams.kafka.transactions import Transactor
 from streams.live import source_partition
 from streams.live.outputs import Outputs
-from streams.state.changelog import ChangelogWriter
+from streams.live.saver import Saver
 from streams.state.table import Table
 from topologies.cli import main
 
@@ -48,26 +48,37 @@ def sabotage(signal_name, point):
 
         setattr(owner, method, struck_first)
 
-    def interrupt_rows(share):
-        send = ChangelogWriter._send
+    def interrupt_rows():
+        add = Transactor.add
 
-        def interrupted(writer, entries, on_delivery=None):
-            cut = round(len(entries) * share)
-            send(writer, entries[:cut], on_delivery)
-            if armed and cut and bool(on_delivery) == (share == 1):
-                writer._producer.flush()
+        def interrupted(transactor, topic, records, *more):
+            cut = len(records) // 2 * topic.endswith("-changelog")
+            add(transactor, topic, records[:cut], *more)
+            if armed and cut:
+                transactor.flush()
                 strike()
-            send(writer, entries[cut:], on_delivery)
+            add(transactor, topic, records[cut:], *more)
 
-        ChangelogWriter._send = interrupted
+        Transactor.add = interrupted
+
+    def interrupt_alarms():
+        commit = Transactor.commit
+
+        def interrupted(transactor):
+            if transactor._name.endswith("-alarms"):
+                transactor.flush()
+                strike()
+            commit(transactor)
+
+        Transactor.commit = interrupted
 
     {
-        "before-outputs": lambda: precede(Outputs, "await_acknowledged"),
-        "before-changelog": lambda: precede(ChangelogWriter, "write"),
-        "mid-changelog": lambda: interrupt_rows(0.5),
-        "before-transaction-commit": lambda: interrupt_rows(1),
+        "before-outputs": lambda: precede(Outputs, "await_sealed"),
+        "before-offsets": interrupt_alarms,
+        "before-changelog": lambda: precede(Saver, "_write_changelogs"),
+        "mid-changelog": interrupt_rows,
+        "before-transaction-commit": lambda: precede(Saver, "_commit"),
         "before-rocksdb": lambda: precede(Table, "write"),
-        "before-offsets": lambda: precede(FaustGroup, "commit"),
     }[point]()
 
 

@@ -9,12 +9,10 @@ import pytest
 from streams.engine.totals import Totals
 from streams.errors import InputError
 from streams.kafka.cluster import Topic
-from streams.live.partition import Storage
 from streams.live.sender import SeriesTopic
 from streams.live.series_partition import SeriesPartition
 from streams.live.source_partition import SourcePartition
 from streams.records import Source
-from streams.series import routing
 from streams.state import format
 from tests.reference import batch
 from tests.streams.series.logs import (
@@ -27,7 +25,7 @@ from tests.streams.series.logs import (
     seconds,
     spread,
 )
-from tests.streams.storage import ListChangelog, open_table
+from tests.streams.storage import open_table, process, save, storage
 
 
 class Agents:
@@ -49,11 +47,11 @@ class Agents:
             Source("telemetry", number),
             topic,
             [self.monitor],
-            Storage(self.tables[name], ListChangelog(), None),
+            storage(self.tables[name]),
             Totals(),
         )
         series = SeriesTopic(
-            len(self.logs["second"]), lambda p, *record: self.logs["second"][p].append(record)
+            len(self.logs["second"]), lambda p, *record: self.logs["second"][p].append(record), 1500
         )
         self.open[name] = (
             SourcePartition(*given, series) if agent == "first" else SeriesPartition(*given)
@@ -61,13 +59,13 @@ class Agents:
         self.open[name].resume(None, 0)
 
     def save(self, name):
-        self.open[name].save(self.open[name].take_changes())
+        save(self.open[name])
         self.open[name].evict(0.5)
 
     def run(self, name, most=10**9):
         start, log = self.open[name].next_offset, self.logs[name[0]][name[1]]
-        output = self.open[name].process(
-            batch(log[start : start + most], start, source=self.open[name].source)
+        output = process(
+            self.open[name], batch(log[start : start + most], start, source=self.open[name].source)
         )
         for event in output.alarms + output.snapshots:
             known = self.events.setdefault(
@@ -94,10 +92,7 @@ class Agents:
 
 @pytest.mark.parametrize("aggregate", ["count", "p95"])
 @pytest.mark.parametrize("seed", range(3))
-def test_through_crashes_at_either_agent_each_record_counts_once(
-    tmp_path, monkeypatch, aggregate, seed
-):
-    monkeypatch.setattr(routing, "BLOCK_BYTES", 1500)
+def test_through_crashes_at_either_agent_each_record_counts_once(tmp_path, aggregate, seed):
     rng, log = random.Random(seed), access_log(seed, 2000)
     for record in rng.sample(log[:-100], 20):
         record["ts"] += rng.choice([-200, 1e9, -MARCH])

@@ -24,7 +24,10 @@ METRICS = {
     "alarms_total": ("Alarms raised.", ["monitor", "type"]),
     "lost_offsets_total": ("Offsets that retention deleted before they were read.", []),
     "keys": ("Keys with state in this worker's partitions.", ["monitor", "phase"]),
-    "lag_records": ("Offsets not yet processed.", ["topic", "partition"]),
+    "lag_records": (
+        "Offsets not yet processed, by the broker's word; NaN if it gives none.",
+        ["topic", "partition"],
+    ),
     "stream_time_spread_seconds": (
         "How far the slowest source partition holds the others back.",
         ["monitor"],
@@ -33,7 +36,7 @@ METRICS = {
     "checkpoint_age_seconds": ("Time since all that was processed was last durable.", []),
     "restore_remaining_records": ("Changelog offsets left to read.", []),
     "cache_bytes": ("Memory held by cached rows.", []),
-    "ready": ("1 once the worker has restored its partitions.", []),
+    "ready": ("1 while the worker is watching all its partitions.", []),
 }
 DROPS: tuple[Remark, ...] = ("closed", "over_limit", "unfit")
 
@@ -74,18 +77,17 @@ class WorkerCollector(Collector):
             "lost_offsets_total": {(): worker.offsets_lost},
             "keys": self._keys(),
             "lag_records": {
-                (source.topic, str(source.partition)): max(0, end - partition.next_offset)
-                for source, partition in ownership.active.items()
-                if (end := worker.group.end_offset(source)) is not None
+                (source.topic, str(source.partition)): lag
+                for source, lag in worker.lag.lags().items()
             },
             "stream_time_spread_seconds": {
                 name: seconds for name, (seconds, _) in ownership.spreads().items()
             },
             "partitions": {"active": len(ownership.active), "standby": len(ownership.standby)},
-            "checkpoint_age_seconds": {(): time.monotonic() - worker.checkpointer.finished_at},
+            "checkpoint_age_seconds": {(): time.monotonic() - worker.writing.schedule.saved_at},
             "restore_remaining_records": {(): ownership.restorer.offsets_left},
             "cache_bytes": {(): ownership.bytes_held},
-            "ready": {(): worker.ready},
+            "ready": {(): not worker.unready()},
         }
 
     def _keys(self) -> Counter[tuple[str, str]]:

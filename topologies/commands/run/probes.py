@@ -49,7 +49,7 @@ class Probes:
         return web.Response(status=503 if stuck else 200, text=f"{stuck or 'ok'}\n")
 
     async def _readiness(self, request: web.Request) -> web.Response:
-        if self._worker and self._worker.ready:
+        if self._worker and not self._worker.unready():
             return web.Response(text="ready\n")
         return web.Response(status=503, text="starting, rebalancing or restoring\n")
 

@@ -81,7 +81,9 @@ def _options(config: Config) -> Options:
         group=name,
         state_dir=state_folder.claim(settings.state_dir, name),
         start_at_end=settings.start == "latest",
-        cache_bytes=round(settings.cache_mb * 2**20),
+        cache_bytes=round(settings.cache_mb * 2**20)
+        if settings.cache_mb
+        else memory.room_for_cache(),
         checkpoint_interval=settings.checkpoint_interval,
         session_timeout=settings.session_timeout,
         standbys=settings.standbys,

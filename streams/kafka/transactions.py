@@ -1,0 +1,207 @@
+"""A transactional producer that waits out a cluster's faults, and says when it has lost."""
+
+import struct
+import time
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+from confluent_kafka import KafkaError, KafkaException, Message, Producer, TopicPartition
+
+from streams.errors import RunError
+from streams.kafka.connection import Connection
+from streams.kafka.writer import PRODUCER_SETTINGS, SOCKET_MILLISECONDS, refusal
+from streams.records import Source
+
+ATTEMPT_SECONDS = 5.0
+STALL_SECONDS = 60.0
+"""With nothing delivered for this long, a transaction is given up."""
+FORBIDDEN = {
+    KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED,
+    KafkaError.CLUSTER_AUTHORIZATION_FAILED,
+    KafkaError.GROUP_AUTHORIZATION_FAILED,
+    KafkaError.TOPIC_AUTHORIZATION_FAILED,
+    KafkaError.INVALID_TRANSACTION_TIMEOUT,
+    KafkaError.OFFSET_METADATA_TOO_LARGE,
+    KafkaError.UNSUPPORTED_VERSION,
+    KafkaError._UNSUPPORTED_FEATURE,
+}
+REFUSED = {
+    KafkaError.TOPIC_AUTHORIZATION_FAILED,
+    KafkaError.INVALID_RECORD,
+    KafkaError.INVALID_TIMESTAMP,
+    KafkaError.POLICY_VIOLATION,
+    KafkaError.UNSUPPORTED_COMPRESSION_TYPE,
+    KafkaError.UNSUPPORTED_FOR_MESSAGE_FORMAT,
+}
+TOO_LARGE = {KafkaError.MSG_SIZE_TOO_LARGE, KafkaError.RECORD_LIST_TOO_LARGE}
+
+Offsets = Mapping[Source, tuple[int, str]]
+"""Each with its metadata."""
+
+
+class Generation(NamedTuple):
+    """A member's place in its group. The broker takes no offsets from an outdated one."""
+
+    group: str
+    member: str
+    number: int
+
+    def for_librdkafka(self) -> bytes:
+        """What `Consumer.consumer_group_metadata` would give, were the member one of its own."""
+        names = f"{self.group}\0{self.member}\0".encode()
+        return b"CGMDv2:" + struct.pack("=i", self.number) + names + b"\1"
+
+
+class LostError(Exception):
+    """A transaction failed, or may have. What it was for must be taken up again from Kafka."""
+
+
+class TooLargeError(LostError):
+    """A topic refused a batch for its size. A smaller one may do; if not, `refusal` says why."""
+
+    def __init__(self, refused: RunError) -> None:
+        super().__init__("a batch was larger than its topic allows")
+        self.refusal = refused
+
+
+class ForbiddenError(RunError):
+    def __init__(self, name: str, error: KafkaError) -> None:
+        super().__init__(
+            f"Kafka refused a transaction: {error.str()}. Check that the cluster supports them, "
+            f'and that this user may use the id "{name}", read the group and write its topics.'
+        )
+        self.code = error.code()
+
+
+class Transactor:
+    """It blocks. After any error it is of no more use."""
+
+    def __init__(
+        self, connection: Connection, name: str, seconds: float, settings: Mapping[str, Any]
+    ) -> None:
+        """Returns once the last producer of this name can write no more, and its work is settled.
+
+        The broker aborts a transaction that has been open for `seconds`.
+        """
+        self._name = name
+        self._undelivered: list[Message] = []
+        self._producer: Any = Producer(
+            {
+                **connection.for_librdkafka(),
+                **PRODUCER_SETTINGS,
+                "transactional.id": name,
+                "transaction.timeout.ms": round(1000 * seconds),
+                "socket.timeout.ms": min(SOCKET_MILLISECONDS, round(1000 * seconds)),
+                "queue.buffering.max.kbytes": 16 << 10,
+                "retry.backoff.ms": 10,
+                **settings,
+            }
+        )
+        self._patiently(self._producer.init_transactions)
+
+    def prepare(self, topic: str) -> None:
+        """Look a topic up now, or its first record waits a second for that."""
+        self._once(self._producer.list_topics, topic, ATTEMPT_SECONDS)
+
+    def begin(self) -> None:
+        self._once(self._producer.begin_transaction)
+
+    def add_offsets(self, offsets: Offsets, generation: Generation) -> None:
+        positions = [TopicPartition(*source, *commit) for source, commit in offsets.items()]
+        self._patiently(
+            self._producer.send_offsets_to_transaction, positions, generation.for_librdkafka()
+        )
+
+    def add(
+        self,
+        topic: str,
+        records: Iterable[tuple[bytes, bytes | None]],
+        partition: int = -1,
+        on_delivery: Callable[[KafkaError | None, Message], None] | None = None,
+    ) -> None:
+        produce, report = self._producer.produce, on_delivery or self.note_delivery
+
+        def add_all() -> None:
+            for key, value in records:
+                try:
+                    produce(topic, value, key, partition, report)
+                except BufferError:
+                    self._drain(len(self._producer) // 2)
+                    produce(topic, value, key, partition, report)
+
+        self._once(add_all)
+
+    def flush(self) -> None:
+        self._once(self._drain, 0)
+        if self._undelivered:
+            raise self._failure(None)
+
+    def commit(self) -> None:
+        self.flush()
+        self._patiently(self._producer.commit_transaction)
+
+    def note_delivery(self, error: KafkaError | None, message: Message) -> None:
+        if error and len(self._undelivered) < 100:
+            self._undelivered.append(message)
+
+    def _drain(self, to: int) -> None:
+        left, moved_at = len(self._producer), time.monotonic()
+        while left > to and not self._undelivered:
+            self._producer.flush(0.005 if to else 0.5)
+            if len(self._producer) < left:
+                moved_at = time.monotonic()
+            elif time.monotonic() - moved_at > STALL_SECONDS:
+                raise LostError(f"Kafka took no record for {STALL_SECONDS:.0f} s")
+            left = len(self._producer)
+        if self._undelivered:
+            raise self._failure(None)
+
+    def _patiently(self, call: Callable[..., Any], *arguments: Any) -> None:
+        deadline = time.monotonic() + STALL_SECONDS
+        while True:
+            try:
+                call(*arguments, ATTEMPT_SECONDS)
+                return
+            except (KafkaException, SystemError) as failure:
+                error = error_of(failure)
+                if (
+                    not error.retriable()
+                    or error.code() in FORBIDDEN
+                    or time.monotonic() > deadline
+                ):
+                    raise self._failure(error) from None
+
+    def _once(self, call: Callable[..., Any], *arguments: Any) -> None:
+        try:
+            call(*arguments)
+        except (KafkaException, SystemError) as failure:
+            raise self._failure(error_of(failure)) from None
+
+    def _failure(self, error: KafkaError | None) -> Exception:
+        """A call into a failed transaction says only that. A record's own report says why."""
+        try:
+            self._producer.poll(0)
+        except (KafkaException, SystemError) as failure:
+            error = error_of(failure)
+        reports = [(str(m.topic()), cause) for m in self._undelivered if (cause := m.error())]
+        for topic, cause in reports:
+            if cause.code() in TOO_LARGE:
+                return TooLargeError(refusal(topic, cause))
+            if cause.code() in REFUSED:
+                return refusal(topic, cause)
+        error = error or reports[0][1]
+        return (
+            ForbiddenError(self._name, error)
+            if error.code() in FORBIDDEN
+            else LostError(error.str())
+        )
+
+
+def error_of(failure: BaseException) -> KafkaError:
+    """The client wraps a fatal error in SystemError if a delivery report follows in one poll."""
+    if isinstance(failure, KafkaException):
+        error: KafkaError = failure.args[0]
+        return error
+    if failure.__cause__ is None:
+        raise failure
+    return error_of(failure.__cause__)

@@ -1,0 +1,37 @@
+from contextlib import closing
+
+import pytest
+from confluent_kafka import Consumer
+
+from streams.kafka.transactions import Generation, LostError, Transactor
+
+
+def test_a_generation_is_written_as_librdkafka_writes_its_own():
+    """The layout is librdkafka's private one, so an upgrade that changes it fails here first."""
+    with closing(Consumer({"group.id": "fleet", "log_level": 0})) as consumer:
+        assert Generation("fleet", "", -1).for_librdkafka() == consumer.consumer_group_metadata()
+
+
+@pytest.mark.apache_kafka
+def test_offsets_from_one_who_is_not_in_the_group_are_refused(broker, unique):
+    (source,) = broker.cluster.ensure(unique, 1).sources
+    transactor = Transactor(broker.connection, unique, 10, {})
+    transactor.begin()
+
+    with pytest.raises(LostError):
+        transactor.add_offsets({source: (5, "")}, Generation(unique, "nobody", 3))
+
+
+@pytest.mark.apache_kafka
+def test_offsets_are_unstable_until_their_transaction_is_ended_by_a_successor(broker, unique):
+    (source,) = broker.cluster.ensure(unique, 1).sources
+    transactor = Transactor(broker.connection, unique, 600, {})
+    transactor.begin()
+    transactor.add_offsets({source: (5, "")}, Generation(unique, "", -1))
+    assert not broker.cluster.are_commits_stable(unique, [source])
+
+    Transactor(broker.connection, unique, 10, {})
+    assert broker.cluster.are_commits_stable(unique, [source])
+    assert broker.cluster.commits(unique, [source]) == {}
+    with pytest.raises(LostError):
+        transactor.commit()
