@@ -18,14 +18,22 @@ from detectors.settings.parameters import ParameterError, suggest
 from streams.errors import InputError, quoted
 from streams.kafka.cluster import Cluster
 from streams.monitor import Monitor
+from topologies.config.incidents import IncidentSettings
 from topologies.config.kafka import KafkaSettings
 from topologies.config.monitor import MonitorSettings
+from topologies.config.notify import NotifySettings
 from topologies.config.section import Section
 from topologies.config.settings import Settings
 from topologies.config.worker import WorkerSettings
 
 OVERRIDABLE: dict[str, type[Section]] = {"kafka": KafkaSettings, "worker": WorkerSettings}
-TABLES: dict[str, type[Section]] = {**OVERRIDABLE, "monitor": MonitorSettings}
+TABLES: dict[str, type[Section]] = {
+    **OVERRIDABLE,
+    "monitor": MonitorSettings,
+    "incidents": IncidentSettings,
+    "notify": NotifySettings,
+}
+REPEATED = ("monitor", "notify")
 
 
 @dataclass(frozen=True)
@@ -142,11 +150,15 @@ def _explain(error: ErrorDetails, table: Mapping[str, Any]) -> str:
     where, model, inner = "", Settings, location
     if location == ("monitor",):
         return "it needs at least one [[monitor]] table, written with double brackets."
+    if location == ("notify",):
+        return "write each receiver as a [[notify]] table, with double brackets."
     if len(location) > 1 and location[0] == "monitor":
         monitor = table["monitor"][location[1]]
         name = monitor.get("name") if isinstance(monitor, dict) else None
         where, inner = f'monitor "{name or int(location[1]) + 1}": ', location[2:]
-    elif location and location[0] in OVERRIDABLE:
+    elif len(location) > 1 and location[0] == "notify":
+        where, inner = f"[[notify]] {int(location[1]) + 1}: ", location[2:]
+    elif location and location[0] in TABLES:
         where, inner = f"[{location[0]}]: ", location[1:]
     setting = str(inner[0]) if inner else "it"
     if error["type"] == "value_error":
@@ -155,13 +167,15 @@ def _explain(error: ErrorDetails, table: Mapping[str, Any]) -> str:
         known = (TABLES[str(location[0])] if where else model).model_fields
         return f'{where}no setting "{setting}". {_remedy(setting, known, location[0])}'
     should = error["msg"].partition(" should ")[2] or "be valid"
+    if location[:1] == ("notify",):  # What was given may hold a token.
+        return f"{where}{setting} should {should}."
     return f"{where}{setting} should {should}, not {quoted(error['input'])}."
 
 
 def _remedy(setting: str, known: Mapping[str, object], section: object) -> str:
     for name, model in TABLES.items():
         if setting in model.model_fields:
-            return f"It belongs under {'[[monitor]]' if name == 'monitor' else f'[{name}]'}."
+            return f"It belongs under {f'[[{name}]]' if name in REPEATED else f'[{name}]'}."
     if section == "monitor" and setting in ("kind", "family", "mean", "sd", "shift", "side"):
         return "It belongs under [monitor.detector]."
     return suggest(setting, known)

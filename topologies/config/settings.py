@@ -6,8 +6,10 @@ from pydantic import (
     Field,
 )
 
+from topologies.config.incidents import IncidentSettings
 from topologies.config.kafka import KafkaSettings
 from topologies.config.monitor import MonitorSettings
+from topologies.config.notify import NotifySettings
 from topologies.config.section import KafkaName, Section
 from topologies.config.worker import WorkerSettings
 
@@ -17,3 +19,5 @@ class Settings(Section):
     kafka: KafkaSettings = KafkaSettings()
     worker: WorkerSettings = WorkerSettings()
     monitor: Annotated[list[MonitorSettings], Field(min_length=1)]
+    incidents: IncidentSettings = IncidentSettings()
+    notify: list[NotifySettings] = []

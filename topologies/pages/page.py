@@ -19,11 +19,12 @@ class Page:
 
 
 def assemble(package: str, data: object, *, live: bool = False) -> Page:
-    """From a package's page.html and page.js. Users' text enters only through `data`."""
+    """From a package's page.html and scripts. Users' text enters only through `data`."""
     from plotly.offline import get_plotlyjs
 
     library = get_plotlyjs()
-    scripts = [*(_asset(__package__, name) for name in SHARED_SCRIPTS), _asset(package, "page.js")]
+    scripts = [_asset(__package__, name) for name in SHARED_SCRIPTS]
+    scripts += [_asset(package, name) for name in _own_scripts(package)]
     script = "\n".join(['"use strict";', *scripts])
     policy = (
         f"default-src 'none'; script-src {_hash(script)} {_hash(library)}; "
@@ -45,6 +46,12 @@ def assemble(package: str, data: object, *, live: bool = False) -> Page:
 def packed(content: bytes) -> str:
     """What the page's `unpack` reads."""
     return b64encode(gzip.compress(content, 6, mtime=0)).decode()
+
+
+def _own_scripts(package: str) -> list[str]:
+    """With page.js last, since it starts the page."""
+    names = (asset.name for asset in (files(package) / "assets").iterdir())
+    return [*sorted(n for n in names if n.endswith(".js") and n != "page.js"), "page.js"]
 
 
 def _asset(package: str, name: str) -> str:

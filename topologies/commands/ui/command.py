@@ -16,7 +16,7 @@ def ui(
         int, typer.Option(metavar="P", min=0, max=65535, help="0 picks a free one.")
     ] = 8300,
 ) -> None:
-    """Serve a live page of the fleet: recent alarms, their evidence, and keys near alarming.
+    """Serve a live page of what is wrong now: incidents, alarms and their evidence.
 
     It only reads topics, and shows the whole fleet however many workers there are.
 

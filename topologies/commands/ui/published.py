@@ -1,10 +1,13 @@
 """Alarms and snapshots as read back from their topics, where anyone may have written."""
 
+from contextlib import suppress
+from functools import cached_property
 from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from streams.formats.payloads import MAX_KEY_BYTES
+from streams.incidents.alarm import seconds_of, series_of
 from streams.records import Source
 
 Name = Annotated[str, Field(max_length=256)]
@@ -41,9 +44,17 @@ class Change(Published):
     after: Level
 
 
-class Snapshot(Published):
+class OfSeries(Published):
     monitor: Name
     key: Key
+    labels: dict[str, str] | None = None
+
+    @cached_property
+    def series(self) -> str:
+        return series_of(self.monitor, self.key, self.labels)
+
+
+class Snapshot(OfSeries):
     time: Time
     n: Count
     statistic: float
@@ -56,12 +67,12 @@ class Snapshot(Published):
         return self.statistic / self.threshold
 
 
-class Alarm(Published):
-    id: Annotated[str, Field(max_length=1024)]
-    monitor: Name
-    key: Key
+class Alarm(OfSeries):
+    id: Annotated[str, Field(max_length=4 * MAX_KEY_BYTES)]
     detector: Name
     type: Name
+    aspect: Name | None = None
+    recovers: Count | None = None
     direction: Literal["up", "down"] | None
     time: Time
     n: Count
@@ -70,6 +81,12 @@ class Alarm(Published):
     threshold: Annotated[float, Field(gt=0)]
     change: Change
     source: Position
+
+    @cached_property
+    def seconds(self) -> float | None:
+        with suppress(ValueError):
+            return seconds_of(self.time or "")
+        return None
 
     @model_validator(mode="after")
     def _follows_its_change(self) -> Self:

@@ -15,6 +15,7 @@ from streams.errors import CusumerError, InputError
 from topologies.commands.ui.fleet import Fleet
 from topologies.commands.ui.lookback import MAX_SECONDS, GoneError
 from topologies.commands.ui.published import Alarm
+from topologies.commands.ui.search import Search
 from topologies.pages.page import Page
 
 READS_AT_ONCE = 2
@@ -50,7 +51,9 @@ class Routes:
 
     async def _view(self, request: web.Request) -> web.Response:
         query = request.query
-        return _json(self._fleet.view(query.get("monitor", ""), query.get("key", "")))
+        labels = tuple(query.getall("label", ()))
+        search = Search(query.get("monitor", ""), query.get("key", ""), labels)
+        return _json(self._fleet.view(search, query.get("incident", ""), query.get("alarm", "")))
 
     async def _evidence(self, request: web.Request) -> web.Response:
         # Only a known alarm says what to read, so a request cannot name a topic or an offset.

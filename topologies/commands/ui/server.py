@@ -35,8 +35,9 @@ def serving(config: Config, host: str = "127.0.0.1", port: int = 0) -> Iterator[
         cluster = Cluster(config.settings.kafka.connection())
         monitors = {monitor.name: monitor for monitor in config.monitors()}
         warm_up(list(monitors.values()))
-        name, fleet = config.settings.name, Fleet()
-        page = assemble(__package__, {"name": name, "monitors": list(monitors)}, live=True)
+        name, fleet = config.settings.name, Fleet(config.settings.incidents.rules())
+        data = {"name": name, "monitors": list(monitors), "readersZone": True}
+        page = assemble(__package__, data, live=True)
         routes = Routes(
             page, fleet, lambda one: explain(cluster, name, monitors.get(one.monitor), one)
         )

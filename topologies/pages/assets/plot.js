@@ -14,12 +14,12 @@ const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${n
 /** Plotly reads some markup in its labels. */
 const label = (text) => plain(text).replace(/[&<>]/g, (sign) => `&#${sign.charCodeAt(0)};`);
 
-/** With no zone, so that Plotly shows UTC in every browser. */
-const plotTime = (milliseconds) => new Date(milliseconds).toISOString().replace("Z", "");
+/** With no zone, since Plotly draws a time as it is written. */
+const plotTime = (milliseconds) => onTheClock(milliseconds);
 
 function parsePlotTime(text) {
   const [day, time = "00:00"] = text.split(/[T ]/);
-  return Date.parse(`${day}T${time}Z`);
+  return Date.parse(`${day}T${time}${pageData.readersZone ? "" : "Z"}`);
 }
 
 function axis(settings) {

@@ -19,7 +19,7 @@ function plain(text) {
 }
 
 function keyCell(key, ...more) {
-  return Object.assign(element("td.key", element("bdi", plain(key)), ...more), { title: plain(key) });
+  return element("td.key", element("bdi", plain(key)), ...more);
 }
 
 /** A heading that starts with "#" is over numbers. */
@@ -49,7 +49,12 @@ function meter(share) {
 const tile = (figure, label) => element("div.card", element("b", figure), element("span.note", label));
 const whole = (n) => n.toLocaleString("en-US");
 const count = (n, noun) => `${whole(n)} ${noun}${n === 1 ? "" : "s"}`;
-const moment = (time) => time.replace("T", " ").replace(/\.\d+Z$/, "");
+
+/** The live page is in its reader's zone. A report is in UTC, so that it reads alike for all. */
+const zoneName = pageData.readersZone ? Intl.DateTimeFormat().resolvedOptions().timeZone : "UTC";
+const zoneOffset = (milliseconds) => (pageData.readersZone ? -60_000 * new Date(milliseconds).getTimezoneOffset() : 0);
+const onTheClock = (milliseconds) => new Date(milliseconds + zoneOffset(milliseconds)).toISOString().replace("Z", "");
+const moment = (time) => onTheClock(Date.parse(time)).replace("T", " ").replace(/\.\d+$/, "");
 const when = (event) => (event.time ? moment(event.time) : `observation ${whole(event.n)}`);
 
 function figure(number, digits = 4) {
@@ -74,8 +79,18 @@ function movement(before, after) {
   return `${figure(before, digits)} → ${figure(after, digits)}`;
 }
 
-function alarmKind({ type, direction }) {
-  return `${{ up: "▲", down: "▼" }[direction] ?? "◆"} ${plain(type)}`;
+function alarmKind({ type, direction, aspect, recovers }) {
+  if (recovers != null) return type === "silence" ? "✓ back" : "✓ recovery";
+  const kind = aspect && aspect !== "level" ? aspect : type;
+  return `${{ up: "▲", down: "▼" }[direction] ?? "◆"} ${plain(kind)}`;
+}
+
+const labelTexts = (labels) => Object.entries(labels ?? {}).map(([name, text]) => `${name}=${text}`);
+
+/** Running out of time mends nothing, so it is not called a recovery. */
+function incidentState({ status, unrecovered }) {
+  const state = status === "open" ? "open" : unrecovered ? "timed out" : "resolved";
+  return element(`span.state.${state.replace(" ", "-")}`, state);
 }
 
 function duration(seconds) {

@@ -1,7 +1,7 @@
 // Alarms over time, as topologies/pages/timeline.py counts them.
 
 function timelineNote({ timed, width, outside }) {
-  const bar = timed ? `${duration(width)} a bar, UTC` : `${count(width, "line")} a bar`;
+  const bar = timed ? `${duration(width)} a bar, ${zoneName}` : `${count(width, "line")} a bar`;
   return outside ? `${bar}; leaves out ${count(outside, "alarm")} dated far from the rest` : bar;
 }
 

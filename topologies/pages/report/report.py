@@ -7,10 +7,12 @@ from tempfile import gettempdir
 from typing import Any
 
 from streams.engine.engine import Output
+from streams.engine.events import Event
 from streams.engine.replay import Replay
 from streams.errors import InputError, RunError
 from topologies.history import History
 from topologies.pages.page import assemble
+from topologies.pages.report.paged import Paged
 from topologies.pages.report.section import Section
 from topologies.pages.report.spool import Spool
 from topologies.terminal import progress_bar, say
@@ -26,7 +28,7 @@ class Report:
     def __init__(self, path: Path, history: History) -> None:
         _check_writable(path)
         self._path, self._history = path, history
-        self._spools = ExitStack()
+        self._spools, self._paged = ExitStack(), Paged()
         self._sections = {
             monitor.name: Section(monitor, self._spools.enter_context(closing(Spool())))
             for monitor in history.monitors
@@ -36,6 +38,9 @@ class Report:
         with _spooling():
             for name, (seen, trace) in output.traces.items():
                 self._sections[name].note(output.source, seen, trace)
+
+    def note_incident(self, incident: Event) -> None:
+        self._paged.note(incident)
 
     def write(self, replay: Replay) -> None:
         """Frees the replay's state, so that the shadow monitors, one at a time, take its place."""
@@ -53,6 +58,7 @@ class Report:
             "records": replay.totals.records.total(),
             "rejects": dict(replay.totals.rejects.most_common()),
             "monitors": monitors,
+            "incidents": self._paged.contents(),
         }
         self._path.write_bytes(assemble(__package__, data).html.encode())
         say(f"Wrote the report to {self._path}.")

@@ -6,6 +6,7 @@ import pytest
 from streams.records import Batch, Source
 from topologies.commands.ui import fleet as module
 from topologies.commands.ui.fleet import Fleet
+from topologies.commands.ui.search import Search
 
 MARCH = 1_772_323_200_000  # 2026-03-01T00:00Z
 
@@ -61,8 +62,8 @@ def test_a_clock_set_years_ahead_does_not_stay_on_top(fleet):
 
 def test_filters_take_a_whole_monitor_name_and_any_part_of_a_key(fleet):
     fleet.add_alarms(batch(alarm("Pump-1", 1), alarm("pump-2", 2, monitor="lev"), alarm("fan", 3)))
-    assert keys(fleet.view(key="pUMP")["recent"]) == ["pump-2", "Pump-1"]
-    assert keys(fleet.view(monitor="lev")["recent"]) == ["pump-2"]
+    assert keys(fleet.view(Search(text="pUMP"))["recent"]) == ["pump-2", "Pump-1"]
+    assert keys(fleet.view(Search(monitor="lev"))["recent"]) == ["pump-2"]
 
 
 def test_nearness_is_by_the_latest_snapshot_and_its_own_threshold(fleet):
@@ -92,7 +93,7 @@ def test_only_the_latest_alarms_and_the_nearest_keys_are_held(fleet):
         "near",
     )
     assert (fleet.alarm("a499"), fleet.alarm("a500").key) == (None, "k500")
-    assert fleet.view(key="far")["nearest"] == []
+    assert fleet.view(Search(text="far"))["nearest"] == []
 
 
 def test_large_alarms_are_held_by_their_size(fleet, monkeypatch):

@@ -117,7 +117,7 @@ def test_filters_and_clicks_on_the_embedded_broker(browser, unique, tmp_path):
                 expect(page.locator("#evidence:has(.chart) h2")).to_have_text(key)
                 assert min(drawn(page, "reading")[0]["y"]) == lowest
             page.get_by_label("Monitor").select_option("b")
-            expect(page.locator("#alarms .key")).to_have_text(["fan"])
+            expect(page.locator("#alarms .key")).to_have_text(["fanb"])
             page.get_by_label("Key contains").fill("pump")
             expect(page.locator("#alarms")).to_have_text("No alarms.")
 

@@ -1,8 +1,8 @@
-// The live page. It asks for the fleet every second, and for evidence on a click.
+// The live page. It asks for the fleet every second, and for evidence when an alarm is chosen.
 
 const REFRESH_MILLISECONDS = 1000;
-const severalMonitors = pageData.monitors.length > 1;
 const shown = new Map();
+const narrow = matchMedia("(max-width: 900px)");
 let chosen = null;
 let reading = Promise.resolve();
 
@@ -26,76 +26,50 @@ function showInstead(alarm, paragraph) {
   replaceCharts(byId("evidence"), element("h2", element("bdi", plain(alarm.key))), paragraph);
 }
 
+function showSilence(alarm) {
+  const since = alarm.since ? ` It had last been heard at ${moment(alarm.since)}.` : "";
+  const what = alarm.recovers == null ? "was found silent" : "came back";
+  showInstead(alarm, element("p.empty", `This key ${what} at ${when(alarm)}.${since}`));
+}
+
 async function showEvidence(alarm) {
   if (chosen !== alarm) return;
+  if (alarm.type === "silence") return showSilence(alarm);
   showInstead(alarm, element("p.empty", "Reading the source partition…"));
   try {
     const evidence = await ask("evidence", { id: alarm.id });
     if (chosen !== alarm) return;
     await drawEvidence(byId("evidence"), alarm.key, evidence, evidence.notes, 360, { zoomed: true });
+    const note = byId("evidence").lastElementChild;
+    note.textContent = note.textContent.replace("Times are UTC.", `Times are ${zoneName}.`);
   } catch (error) {
     if (chosen === alarm) showInstead(alarm, element("p.empty.warning", plain(error.message)));
   }
 }
 
-function markChosen() {
-  const rows = [...byId("alarms").querySelectorAll("tbody tr")];
-  markCurrent(rows, rows.find((row) => row.dataset.id === chosen?.id));
+/** Choosing the same alarm again reads it again. */
+function choose(parts) {
+  chosen = null;
+  go(parts);
+  if (narrow.matches) byId("evidence").scrollIntoView({ behavior: "smooth" });
 }
 
-/** One read at a time: of several quick clicks, only the last is read next. */
-function choose(alarm) {
-  chosen = { ...alarm };
-  const mine = chosen;
-  markChosen();
-  reading = reading.then(() => showEvidence(mine));
-}
-
-const monitorCell = ({ monitor }) => severalMonitors && element("td.note", element("bdi", plain(monitor)));
-const monitorHeading = severalMonitors ? ["Monitor"] : [];
-
-/** The time of day, and the date too where it is not that of the newest alarm. */
-function briefly(alarm, newest) {
-  const sameDay = alarm.time && alarm.time.slice(0, 10) === newest.time?.slice(0, 10);
-  const cell = element("td", sameDay ? alarm.time.slice(11, 19) : when(alarm));
-  return Object.assign(cell, { title: when(alarm) });
-}
-
-function showAlarms(recent) {
-  const focused = document.activeElement?.dataset.id;
-  const rows = recent.map((alarm) => {
-    const row = element(
-      "tr",
-      briefly(alarm, recent[0]),
-      keyCell(alarm.key),
-      monitorCell(alarm),
-      element("td", alarmKind(alarm)),
-      element("td.number", alarm.levels ? movement(...alarm.levels) : ""),
-    );
-    row.dataset.id = alarm.id;
-    return clickable(row, () => choose(alarm));
-  });
-  const headings = ["UTC", "Key", ...monitorHeading, "Type", "#Before → after"];
-  byId("alarms").replaceChildren(rows.length ? table(headings, rows) : element("p.empty", "No alarms."));
-  rows.find((row) => row.dataset.id === focused)?.focus({ preventScroll: true });
-  if (!chosen && recent.length) choose(recent[0]);
-  markChosen();
-}
-
-function showNearest(nearest) {
-  const rows = nearest.map((snapshot) =>
-    element(
-      "tr",
-      keyCell(snapshot.key),
-      monitorCell(snapshot),
-      element("td", meter(snapshot.statistic / snapshot.threshold)),
-      element("td.number", `${snapshot.statistic.toFixed(1)} of ${snapshot.threshold.toFixed(1)}`),
-      element("td.number.note", when(snapshot)),
-    ),
-  );
-  const headings = ["Key", ...monitorHeading, "", "#Statistic", "#Snapshot"];
-  const none = element("p.empty", "No snapshots of keys past their warm-up.");
-  byId("nearest").replaceChildren(rows.length ? table(headings, rows) : none);
+/** The alarm that the address names; with none named, the worst that there was on opening. */
+function showChosen(fleet) {
+  const named = view().get("alarm");
+  const alarm = named ? fleet.chosen : (chosen ?? fleet.unrecovered[0] ?? fleet.recent[0]);
+  if (named && !alarm) {
+    chosen = null;
+    const gone = "That alarm is not among the recent ones. Pick another.";
+    replaceCharts(byId("evidence"), element("p.empty", fleet.trouble ? plain(fleet.trouble) : gone));
+  } else if (alarm && alarm.id !== chosen?.id) {
+    // One read at a time: of several quick clicks, only the last is read next.
+    const mine = (chosen = { ...alarm });
+    reading = reading.then(() => showEvidence(mine));
+  }
+  for (const row of document.querySelectorAll("[data-id]")) {
+    row.setAttribute("aria-current", [chosen?.id, fleet.incident].includes(row.dataset.id));
+  }
 }
 
 function showTimeline(timeline) {
@@ -110,23 +84,37 @@ function showStatus(trouble, unreadable = 0) {
   byId("status").classList.toggle("warning", trouble != null);
 }
 
-function showFleet({ trouble, unreadable, timeline, recent, nearest, alarms, alarmedKeys, olderAlarms }) {
-  showStatus(trouble, unreadable);
-  update("timeline", timeline, showTimeline);
-  update("alarms", recent, showAlarms);
-  update("nearest", nearest, showNearest);
+function showNotes(fleet) {
+  const { recent, alarms, alarmedKeys, olderAlarms, unrecovered, unrecoveredKeys, openIncidents } = fleet;
+  const some = (listed, all) => (listed.length < all ? `${listed.length} of ` : "");
+  const gone = view().has("incident") && !fleet.incident && !fleet.trouble;
+  byId("incidents-note").textContent =
+    `${gone ? "that incident is no longer held; " : ""}${whole(openIncidents)} open · times are ${zoneName}`;
+  byId("unrecovered-note").textContent =
+    `${some(unrecovered, unrecoveredKeys)}${count(unrecoveredKeys, "key")}, largest first`;
   byId("alarms-note").textContent =
-    (recent.length < alarms ? `${recent.length} of ` : "") +
-    `${count(alarms, "alarm")} on ${count(alarmedKeys, "key")}` +
+    `${some(recent, alarms)}${count(alarms, "alarm")} on ${count(alarmedKeys, "key")}` +
     (olderAlarms ? "; older ones are left out" : "");
+  document.title = `${openIncidents ? `(${openIncidents}) ` : ""}${pageData.name} · cusumer`;
+}
+
+function showFleet(fleet) {
+  showStatus(fleet.trouble, fleet.unreadable);
+  update("incidents", fleet.incidents, showIncidents);
+  update("unrecovered", fleet.unrecovered, showUnrecovered);
+  update("alarms", fleet.recent, showAlarms);
+  update("timeline", fleet.timeline, showTimeline);
+  update("nearest", fleet.nearest, showNearest);
+  update("labels", fleet.labels, offerLabels);
+  showNotes(fleet);
+  showChosen(fleet);
 }
 
 async function refresh() {
-  const filters = () => ({ monitor: byId("monitor").value, key: byId("key").value });
-  const asked = filters();
+  const asked = location.search;
   try {
     const fleet = await ask("fleet", asked);
-    if (JSON.stringify(asked) === JSON.stringify(filters())) showFleet(fleet);
+    if (asked === location.search) showFleet(fleet);
   } catch (error) {
     showStatus(error.message);
   }
@@ -137,8 +125,8 @@ async function keepRefreshing() {
   setTimeout(keepRefreshing, REFRESH_MILLISECONDS);
 }
 
-document.title = `${pageData.name} · cusumer`;
 byId("name").textContent = pageData.name;
-byId("monitor").append(...pageData.monitors.map((name) => new Option(plain(name), name)));
-byId("monitor").oninput = byId("key").oninput = refresh;
+addEventListener("popstate", showFilters);
+addEventListener("popstate", refresh);
+showFilters();
 keepRefreshing();

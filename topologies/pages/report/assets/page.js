@@ -1,5 +1,7 @@
 // The report: one monitor at a time.
 
+let monitor;
+
 const power = (arl) => `1e${Math.round(Math.log10(arl))}`;
 
 function showSummary({ observations, keys, alarms, alarmedKeys, detector, name }) {
@@ -39,8 +41,15 @@ async function showKey({ key, alarms, evidence: packed }) {
   await drawEvidence(byId("evidence"), key, evidence, notes, 330);
 }
 
-function showKeys({ drawn, alarms }) {
-  const rows = drawn.map((subject) => {
+function isFound(...texts) {
+  const searched = texts.join(" ").toLowerCase();
+  return byId("search").value.toLowerCase().split(/\s+/).every((word) => searched.includes(word));
+}
+
+/** Draws the key that is wanted, or else the first that the search finds. */
+function showKeys({ drawn, alarms, alarmedKeys }, wanted) {
+  const found = drawn.filter((subject) => subject === wanted || isFound(subject.key));
+  const rows = found.map((subject) => {
     const share = meter(subject.alarms / (drawn[0].alarms || 1));
     const tally = element("td.number", whole(subject.alarms));
     const row = element("tr", keyCell(subject.key), element("td", share), tally);
@@ -49,14 +58,51 @@ function showKeys({ drawn, alarms }) {
       showKey(subject);
     });
   });
-  const sampled = rows.filter((_, i) => drawn[i].group === "others");
+  const sampled = rows.filter((_, i) => found[i].group === "others");
   byId("keys-title").textContent = alarms ? "Noisiest keys" : "First keys read";
   byId("keys").replaceChildren(
     table([], rows.slice(0, rows.length - sampled.length)),
     ...(sampled.length ? [element("h3", "A sample of the rest"), table([], sampled)] : []),
   );
-  if (rows.length) rows[0].click();
-  else replaceCharts(byId("evidence"), element("p.empty", "There were no observations."));
+  if (rows.length) return rows[Math.max(0, found.indexOf(wanted))].click();
+  const rest = alarmedKeys > drawn.length ? ` ${count(alarmedKeys - drawn.length, "alarmed key")} had no room here.` : "";
+  const why = drawn.length ? `No key drawn matches the search.${rest}` : "There were no observations.";
+  replaceCharts(byId("evidence"), element("p.empty", why));
+}
+
+/** The largest of an incident's moves that has a chart, with the place of its monitor. */
+function drawnOf({ sample }) {
+  for (const [name, key] of sample) {
+    const place = pageData.monitors.findIndex((monitor) => monitor.name === name);
+    const subject = pageData.monitors[place]?.drawn.find((one) => one.key === key);
+    if (subject) return [place, subject];
+  }
+  return null;
+}
+
+function incidentRow(incident) {
+  const { opened, ended, keys, summary } = incident;
+  const lasted = ended && `, for ${duration((Date.parse(ended) - Date.parse(opened)) / 1000)}`;
+  const paged = opened && element("span.note", `paged ${moment(opened)} UTC${lasted ?? ""}`);
+  const heading = element("div.heading", incidentState(incident), element("b", count(keys, "key")), paged);
+  const row = element("div.incident", heading, element("p", plain(summary)));
+  const drawn = drawnOf(incident);
+  if (!drawn) return row;
+  return clickable(row, () => {
+    markCurrent(byId("incidents").children, row);
+    showMonitor(...drawn);
+    byId("evidence").scrollIntoView({ block: "nearest" });
+  });
+}
+
+function showIncidents() {
+  const { total, listed } = pageData.incidents;
+  const found = listed.filter((one) => isFound(one.summary, ...labelTexts(one.labels), ...one.sample.flat()));
+  const none = element("p.empty", total ? "No incident matches the search." : "Nothing would have paged.");
+  byId("incidents").replaceChildren(...(found.length ? found.map(incidentRow) : [none]));
+  byId("incidents-note").textContent =
+    `${found.length < total ? `${whole(found.length)} of ` : ""}${count(total, "incident")}` +
+    (listed.length < total ? `; only the ${listed.length} with most keys are here` : "");
 }
 
 function showLeftOut({ drawn, alarms, alarmedKeys, warming, skipped, late }) {
@@ -79,25 +125,27 @@ function showLeftOut({ drawn, alarms, alarmedKeys, warming, skipped, late }) {
   byId("left-out").textContent = sentences.filter(Boolean).join(" ");
 }
 
-function showMonitor(monitor) {
-  for (const show of [showSummary, showBudgets, showKeys, showLeftOut]) show(monitor);
+function showMonitor(place, wanted) {
+  monitor = pageData.monitors[place];
+  markCurrent(tabs, tabs[place]);
+  for (const show of [showSummary, showBudgets, showKeys, showLeftOut]) show(monitor, wanted);
   const { timeline } = monitor;
   byId("timeline").hidden = !timeline;
   byId("timeline-note").textContent = timeline ? timelineNote(timeline) : "";
   if (timeline) drawTimeline(byId("timeline"), timeline, 178);
 }
 
-const tabs = pageData.monitors.map((monitor) => {
-  const alarms = element("span.note", ` ${count(monitor.alarms, "alarm")}`);
-  const tab = element("button", element("bdi", plain(monitor.name)), alarms);
-  tab.onclick = () => {
-    markCurrent(tabs, tab);
-    showMonitor(monitor);
-  };
-  return tab;
+const tabs = pageData.monitors.map(({ name, alarms }, place) => {
+  const tab = element("button", element("bdi", plain(name)), element("span.note", ` ${count(alarms, "alarm")}`));
+  return Object.assign(tab, { onclick: () => showMonitor(place) });
 });
 
 document.title = `Replay of ${plain(pageData.source)} · cusumer`;
 byId("source").textContent = plain(pageData.source);
 if (tabs.length > 1) byId("monitors").append(...tabs);
-tabs[0].click();
+byId("search").oninput = () => {
+  showIncidents();
+  showKeys(monitor);
+};
+showIncidents();
+showMonitor(0);

@@ -1,0 +1,1 @@
+"""Alarms to incidents: what a person is told once, however many keys it touches."""

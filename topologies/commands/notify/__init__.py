@@ -1,0 +1,1 @@
+"""`cusumer notify`: incidents from the alarms topic, delivered to people."""

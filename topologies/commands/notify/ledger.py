@@ -1,0 +1,86 @@
+"""All that the notifier knows, in a compacted topic with one writer at a time.
+
+key                 value
+KIND/NAME/PIECE     a piece of one entry, which is JSON compressed by zlib
+NUL, "progress"     JSON: the version, and how far the alarms have been read
+"""
+
+import zlib
+from collections import defaultdict
+from collections.abc import Mapping
+from contextlib import closing
+from typing import Any
+
+import orjson
+
+from streams.errors import InputError
+from streams.kafka.cluster import Cluster
+from streams.kafka.reader import Reader
+from streams.records import Source
+from streams.state.changelog import ChangelogWriter
+from streams.state.format import PROGRESS_KEY, Entries
+
+VERSION = 1
+PIECE_BYTES = 500_000
+SETTINGS = {"cleanup.policy": "compact", "segment.bytes": str(16 << 20)}
+
+
+def prepare(cluster: Cluster, topic: str) -> None:
+    cluster.ensure(topic, 1, SETTINGS)
+    if (policy := cluster.setting(topic, "cleanup.policy")) not in (None, "compact"):
+        raise InputError(
+            f'The topic "{topic}" has cleanup.policy={policy}, which would delete open incidents '
+            "in time. Set it to compact."
+        )
+
+
+class Ledger:
+    def __init__(self, cluster: Cluster, topic: str) -> None:
+        """Returns once no earlier notifier can write."""
+        self._cluster, self._source = cluster, Source(topic, 0)
+        self._writer = ChangelogWriter(cluster.connection, self._source)
+        self._pieces: dict[str, int] = {}
+
+    def read(self) -> tuple[dict[str, bytes], dict[str, Any] | None]:
+        """The entries, and the progress unless this is a first start."""
+        source, latest = self._source, dict[bytes | None, bytes | None]()
+        first = self._cluster.first_offsets([source])[source]
+        end = self._cluster.end_offsets([source], committed=False)[source]
+        with closing(Reader(self._cluster.connection, source.topic)) as reader:
+            for batch in reader.read({source: range(first, end)}):
+                latest.update(zip(batch.keys, batch.values, strict=True))
+        pieces: defaultdict[str, dict[int, bytes]] = defaultdict(dict)
+        try:
+            progress = orjson.loads(latest.pop(PROGRESS_KEY, None) or b"null")
+            if progress and progress["version"] > VERSION:
+                raise InputError(f'"{source.topic}" was written by a later cusumer. Run that one.')
+            for key, value in latest.items():
+                if key and value:
+                    name, _, place = key.decode().rpartition("/")
+                    pieces[name][int(place)] = value
+            self._pieces = {name: len(found) for name, found in pieces.items()}
+            return {
+                name: zlib.decompress(b"".join(found[place] for place in sorted(found)))
+                for name, found in pieces.items()
+            }, progress
+        except (ValueError, LookupError, TypeError, zlib.error):
+            raise InputError(
+                f'The topic "{source.topic}" holds records that `cusumer notify` did not write. '
+                "Delete it to start afresh, or give the config another name."
+            ) from None
+
+    def write(self, entries: Mapping[str, bytes | None], progress: Mapping[str, Any]) -> None:
+        """All or nothing; None deletes. Raises FencedError if another copy has taken over."""
+        records: Entries = []
+        for name, content in entries.items():
+            packed = zlib.compress(content, 1) if content else b""
+            pieces = [packed[at : at + PIECE_BYTES] for at in range(0, len(packed), PIECE_BYTES)]
+            spare = [None] * (self._pieces.pop(name, 0) - len(pieces))
+            for place, piece in enumerate([*pieces, *spare]):
+                records.append((f"{name}/{place}".encode(), piece))
+            if pieces:
+                self._pieces[name] = len(pieces)
+        self._writer.write(records, orjson.dumps({"version": VERSION, **progress}))
+
+    def close(self) -> None:
+        self._writer.close()
