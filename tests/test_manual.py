@@ -16,6 +16,7 @@ import detectors
 from detectors import analysis, kinds
 from detectors.registry import detector_class
 from tests.commands import cusumer, json_lines
+from topologies.commands.notify.metrics import METRICS as NOTIFY_METRICS
 from topologies.commands.run.metrics import METRICS
 from topologies.config import loading as config
 
@@ -33,7 +34,7 @@ def blocks(text, language):
 
 
 def validate(event):
-    name = "alarm" if "id" in event else "snapshot"
+    name = "incident" if "status" in event else "alarm" if "id" in event else "snapshot"
     schema = json.loads((ROOT / f"docs/schemas/{name}.json").read_text())
     jsonschema.validate(event, schema)
     assert event.keys() == schema["properties"].keys()
@@ -107,18 +108,21 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(path):
 def test_every_flag_in_the_docs_is_one_of_its_command():
     text = "\n".join(path.read_text() for path in PAGES)
     uses = re.findall(
-        r"cusumer (demo|replay|run|check|calibrate|compare|publish|ui)\b([^`\n|]*)", text
+        r"cusumer (demo|replay|run|notify|check|calibrate|compare|publish|ui)\b([^`\n|]*)", text
     )
     helps = {command: cusumer(command, "--help").stdout for command in {use[0] for use in uses}}
 
-    assert len(helps) == 8
+    assert len(helps) == 9
     for command, rest in uses:
         assert set(re.findall(r"--[a-z-]+", rest)) <= set(re.findall(r"--[a-z-]+", helps[command]))
 
 
 def test_everything_public_is_in_the_docs():
+    tables = {name: list(table.model_fields) for name, table in config.TABLES.items()}
+    of_notify = [*tables.pop("incidents"), *tables.pop("notify")]
     expected = {
-        "configuration": [name for table in config.TABLES.values() for name in table.model_fields],
+        "configuration": [name for names in tables.values() for name in names],
+        "notify": [*of_notify, *(f"cusumer_{name}" for name in NOTIFY_METRICS)],
         "python-api": [*detectors.__all__, *analysis.__all__],
         "operations": [f"cusumer_{name}" for name in METRICS],
     }

@@ -66,6 +66,16 @@ services:
     command: [ui, /etc/cusumer/fleet.toml, --host, 0.0.0.0, --port, "8080"]
     ports: ["127.0.0.1:8080:8080"]
 
+  notify:
+    <<: *cusumer
+    command: [notify, /etc/cusumer/fleet.toml, --port, "6067"]
+    stop_grace_period: 30s
+
+  alertmanager:
+    image: prom/alertmanager:v0.28.1
+    ports: ["127.0.0.1:9093:9093"]
+    volumes: ["./alertmanager.yml:/etc/alertmanager/alertmanager.yml:ro"]
+
   prometheus:
     image: prom/prometheus:v3.5.0
     ports: ["127.0.0.1:9090:9090"]

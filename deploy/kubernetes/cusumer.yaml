@@ -1,4 +1,5 @@
-# Set the image and the config, then: kubectl apply -f deploy/kubernetes/cusumer.yaml
+# Set the image and the config, put the receiver's URL in the Secret `cusumer` as `notify-url`, then:
+# kubectl apply -f deploy/kubernetes/cusumer.yaml
 apiVersion: v1
 kind: ConfigMap
 metadata:
@@ -16,6 +17,9 @@ data:
 
     [[monitor]]
     topic = "telemetry"
+
+    [[notify]]
+    apprise = "${NOTIFY_URL}"
 ---
 apiVersion: v1
 kind: Service
@@ -95,3 +99,59 @@ spec:
         accessModes: [ReadWriteOnce]
         resources:
           requests: {storage: 10Gi}
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: cusumer-notify
+spec:
+  replicas: 2 # One works, and the other stands by. Their state is in Kafka.
+  selector:
+    matchLabels: {app: cusumer-notify}
+  template:
+    metadata:
+      labels: {app: cusumer-notify}
+      annotations:
+        prometheus.io/scrape: "true"
+        prometheus.io/port: "6067"
+    spec:
+      enableServiceLinks: false
+      automountServiceAccountToken: false
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 10001
+        seccompProfile: {type: RuntimeDefault}
+      containers:
+        - name: notify
+          image: cusumer:0.1.0
+          args: [notify, /etc/cusumer/fleet.toml, --port, "6067"]
+          env:
+            - name: CUSUMER_PASSWORD
+              valueFrom:
+                secretKeyRef: {name: cusumer, key: password, optional: true}
+            - name: NOTIFY_URL
+              valueFrom:
+                secretKeyRef: {name: cusumer, key: notify-url}
+          ports:
+            - {name: http, containerPort: 6067}
+          livenessProbe:
+            httpGet: {path: /healthz, port: http}
+            initialDelaySeconds: 20
+            periodSeconds: 10
+            timeoutSeconds: 5
+            failureThreshold: 6
+          readinessProbe:
+            httpGet: {path: /readyz, port: http}
+            periodSeconds: 5
+            timeoutSeconds: 5
+          resources:
+            requests: {cpu: 100m, memory: 256Mi}
+            limits: {memory: 1Gi}
+          securityContext:
+            allowPrivilegeEscalation: false
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: config, mountPath: /etc/cusumer, readOnly: true}
+      volumes:
+        - name: config
+          configMap: {name: cusumer}

@@ -56,3 +56,25 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "No record has the field that {{ $labels.monitor }} watches."
+
+      - alert: CusumerNotifierDown
+        expr: absent(cusumer_notify_active == 1)
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "No copy of cusumer notify is at work, so incidents reach nobody."
+
+      - alert: CusumerReceiverFailing
+        expr: cusumer_notify_owed_seconds > 300
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.receiver }} is not taking incidents. The notifier's log says why."
+
+      - alert: CusumerAlarmsUntold
+        expr: >-
+          sum by (job, outcome)
+          (increase(cusumer_notify_alarms_total{outcome=~"old|unreadable|lost"}[1h])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Some alarms were {{ $labels.outcome }}, and paged nobody."

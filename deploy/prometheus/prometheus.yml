@@ -7,3 +7,6 @@ scrape_configs:
   - job_name: cusumer
     static_configs:
       - targets: ["worker-1:6066", "worker-2:6066"]
+  - job_name: cusumer-notify
+    static_configs:
+      - targets: ["notify:6067"]

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tomllib
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import kubernetes_validate
 import pytest
@@ -14,9 +15,12 @@ import yaml
 
 from tests.commands import cusumer
 from tests.conftest import unavailable
-from topologies.commands.run.metrics import METRICS
+from topologies.commands.notify import metrics as notifiers
+from topologies.commands.notify.routes import routes_of
+from topologies.commands.run import metrics as workers
 from topologies.config import loading as config
 
+METRICS = workers.METRICS | notifiers.METRICS
 DEPLOY = Path(__file__).parents[2] / "deploy"
 COMPOSE = yaml.safe_load((DEPLOY / "compose/compose.yaml").read_text())
 MANIFESTS = list(yaml.safe_load_all((DEPLOY / "kubernetes/cusumer.yaml").read_text()))
@@ -59,8 +63,9 @@ def test_compose_publishes_on_loopback_and_names_files_flags_and_workers_that_ex
             assert usage
             assert all(word in usage for word in rest if word.startswith("--"))
     scraped = yaml.safe_load((DEPLOY / "prometheus/prometheus.yml").read_text())["scrape_configs"]
-    workers = [f"{name}:6066" for name in services if name.startswith("worker")]
-    assert scraped[0]["static_configs"][0]["targets"] == workers
+    targets = [job["static_configs"][0]["targets"] for job in scraped]
+    assert targets[0] == [f"{name}:6066" for name in services if name.startswith("worker")]
+    assert targets[1] == [f"notify:{services['notify']['command'][-1]}"]
     (topic,) = config.load(folder / COMPOSE["configs"]["fleet"]["file"]).topics()
     assert f"--topic {topic} " in services["topics"]["command"]
 
@@ -71,12 +76,24 @@ def test_a_manifest_fits_its_schema(manifest):
 
 
 def test_the_stateful_sets_config_and_probes_are_the_workers():
-    config_map, _, stateful_set = MANIFESTS
+    config_map, _, stateful_set, _ = MANIFESTS
     (container,) = stateful_set["spec"]["template"]["spec"]["containers"]
 
     assert config.from_table(tomllib.loads(config_map["data"]["fleet.toml"])).topics()
     assert container["livenessProbe"]["httpGet"]["path"] == "/healthz"
     assert container["readinessProbe"]["httpGet"]["path"] == "/readyz"
+
+
+def test_the_notifiers_are_given_all_that_their_receivers_need(monkeypatch):
+    (container,) = MANIFESTS[-1]["spec"]["template"]["spec"]["containers"]
+    for variable in container["env"]:
+        monkeypatch.setenv(variable["name"], "json://127.0.0.1")
+    in_kubernetes = config.from_table(tomllib.loads(MANIFESTS[0]["data"]["fleet.toml"]))
+    (in_compose,) = routes_of(config.load(DEPLOY / "compose/fleet.toml"))
+
+    assert routes_of(in_kubernetes)
+    assert container["args"][-1] == str(container["ports"][0]["containerPort"])
+    assert urlsplit(in_compose.settings.address).hostname in COMPOSE["services"]
 
 
 def test_the_image_copies_files_and_sets_settings_that_exist_and_its_warm_up_runs():

@@ -26,8 +26,8 @@ def ui(
       cusumer ui fleet.toml --brokers kafka-1:9092 --port 9000
     """
     import signal
+    import time
     from contextlib import suppress
-    from threading import Event
 
     from topologies.commands.ui.server import serving
     from topologies.config.loading import load
@@ -35,4 +35,5 @@ def ui(
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), serving(load(config, brokers=brokers), host, port) as url:
         say(f"The fleet is at {url} until you press Ctrl-C.")
-        Event().wait()
+        while True:  # An endless wait would miss a signal that came just as it began.
+            time.sleep(0.2)

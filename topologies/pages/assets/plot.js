@@ -35,6 +35,7 @@ async function plot(target, traces, layout) {
     paper_bgcolor: "rgba(0,0,0,0)",
     plot_bgcolor: "rgba(0,0,0,0)",
     showlegend: false,
+    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // A finger scrolls the page.
   };
   const settings = { displayModeBar: false, responsive: true, showTips: false, doubleClick: "autosize" };
   target.style.height = `${layout.height}px`;

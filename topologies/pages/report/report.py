@@ -1,5 +1,6 @@
 """A report, from the first batch of a replay to the written file."""
 
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
@@ -18,8 +19,9 @@ from topologies.pages.report.spool import Spool
 from topologies.terminal import progress_bar, say
 
 KEYS_DRAWN = 48
+KEYS_SEARCHED = 5000
 POINTS_DRAWN = 120_000
-"""Both are shared among the monitors, and keep the file to a few megabytes."""
+"""All are shared among the monitors, and keep the file to a few megabytes."""
 
 
 class Report:
@@ -29,12 +31,17 @@ class Report:
         _check_writable(path)
         self._path, self._history = path, history
         self._spools, self._paged = ExitStack(), Paged()
+        self._alarmed = {monitor.name: Counter[str]() for monitor in history.monitors}
         self._sections = {
             monitor.name: Section(monitor, self._spools.enter_context(closing(Spool())))
             for monitor in history.monitors
         }
 
     def note(self, output: Output) -> None:
+        for alarm in output.alarms:
+            keys = self._alarmed[alarm["monitor"]]
+            if len(keys) < KEYS_SEARCHED // len(self._alarmed) or alarm["key"] in keys:
+                keys[alarm["key"]] += 1
         with _spooling():
             for name, (seen, trace) in output.traces.items():
                 self._sections[name].note(output.source, seen, trace)
@@ -49,8 +56,8 @@ class Report:
         share = max(1, KEYS_DRAWN // len(totals)), POINTS_DRAWN // len(totals)
         with _spooling(), progress_bar("Trying other budgets", None):
             monitors = [
-                counts | section.contents(*share)
-                for counts, section in zip(totals, self._sections.values(), strict=True)
+                counts | section.contents(*share) | {"searched": self._alarmed[name].most_common()}
+                for counts, (name, section) in zip(totals, self._sections.items(), strict=True)
             ]
         data = {
             "source": self._history.label.encode(errors="replace").decode(),

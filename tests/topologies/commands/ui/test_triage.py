@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from streams.incidents.rules import Rules
-from tests.alarms import alarm, host, recovery, silence
+from tests.alarms import MARCH, alarm, host, recovery, silence
 from tests.browser import MARKUP, drawn, opened
 from tests.topologies.commands.ui.test_fleet import batch, keys
 from tests.topologies.commands.ui.test_server import STEP, Site
@@ -67,18 +67,20 @@ def site(broker, unique, tmp_path):
     racks = {"pump": "b", "fan": "b", MARKUP + "x" * 150: "c"}
     with closing(Site(broker, unique, tmp_path)) as site:
         for scale, key in enumerate(racks):
-            site.record(key, [value * (1 + scale / 100) for value in STEP])
+            values = [value * (1 + scale / 100) for value in STEP]
+            site.record(key, [{"value": x, "at": MARCH + i} for i, x in enumerate(values)])
+        site.configure(site.monitor(time="at"))
         site.path.write_text(site.path.read_text() + '\n[incidents]\ngroup_by = ["rack"]')
-        at = {"time": "2026-03-01T00:00:05.000Z"}
-        site.publish(lambda one: one | at | {"labels": {"rack": racks[one["key"]]}})
+        site.publish(lambda one: one | {"labels": {"rack": racks[one["key"]]}})
         yield site
 
 
 def test_every_view_has_an_address_and_times_are_the_readers(browser, site):
     with site.serving() as url, opened(browser, url) as page:
         expect(page.locator("#incidents .incident b")).to_have_text(["2 keys", "1 key"])
-        expect(page.locator("#alarms td").first).to_have_text("2026-03-01 09:00:05")
+        expect(page.locator("#alarms td").first).to_have_text("2026-03-01 09:00:53")
         expect(page.locator("#evidence")).to_contain_text("Times are Asia/Tokyo.")
+        assert drawn(page, "reading")[0]["x"][0] == "2026-03-01T09:00:00.000"
         page.locator("#incidents .incident").first.click()
         expect(page.locator("#unrecovered .key")).to_have_text(["fan", "pump"])
         page.locator("#unrecovered tr", has_text="pump").click()

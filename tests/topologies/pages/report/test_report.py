@@ -142,6 +142,8 @@ def test_a_large_fleet_gives_a_small_file_that_says_what_it_left_out(browser, re
         expect(page.locator("#left-out")).to_contain_text("29,976 alarmed keys with 29,976 alarms")
         expect(page.locator("#evidence")).to_contain_text("Marks the last 50 of")
         expect(page.locator("#evidence")).to_contain_text("of 4,000 observations")
+        page.get_by_label("Search").fill("brief-4321")
+        expect(page.locator("#keys")).to_have_text("1 key alarmed but not drawnbrief-43211")
 
 
 def test_no_records_still_give_a_page(browser, report_on):

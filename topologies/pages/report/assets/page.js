@@ -46,8 +46,17 @@ function isFound(...texts) {
   return byId("search").value.toLowerCase().split(/\s+/).every((word) => searched.includes(word));
 }
 
+/** Alarmed keys that had no room for a chart. Only a search shows them. */
+function undrawnKeys(drawn, searched) {
+  if (!byId("search").value.trim()) return [];
+  const charted = new Set(drawn.map((subject) => subject.key));
+  const found = searched.filter(([key]) => !charted.has(key) && isFound(key));
+  const rows = found.slice(0, 100).map(([key, n]) => element("tr", keyCell(key), element("td.number", whole(n))));
+  return rows.length ? [element("h3", `${count(found.length, "key")} alarmed but not drawn`), table([], rows)] : [];
+}
+
 /** Draws the key that is wanted, or else the first that the search finds. */
-function showKeys({ drawn, alarms, alarmedKeys }, wanted) {
+function showKeys({ drawn, searched, alarms, alarmedKeys }, wanted) {
   const found = drawn.filter((subject) => subject === wanted || isFound(subject.key));
   const rows = found.map((subject) => {
     const share = meter(subject.alarms / (drawn[0].alarms || 1));
@@ -63,9 +72,10 @@ function showKeys({ drawn, alarms, alarmedKeys }, wanted) {
   byId("keys").replaceChildren(
     table([], rows.slice(0, rows.length - sampled.length)),
     ...(sampled.length ? [element("h3", "A sample of the rest"), table([], sampled)] : []),
+    ...undrawnKeys(drawn, searched),
   );
   if (rows.length) return rows[Math.max(0, found.indexOf(wanted))].click();
-  const rest = alarmedKeys > drawn.length ? ` ${count(alarmedKeys - drawn.length, "alarmed key")} had no room here.` : "";
+  const rest = alarmedKeys > searched.length ? ` It covers the first ${whole(searched.length)} keys to alarm.` : "";
   const why = drawn.length ? `No key drawn matches the search.${rest}` : "There were no observations.";
   replaceCharts(byId("evidence"), element("p.empty", why));
 }
