@@ -114,6 +114,8 @@ class Desk:
         if earlier.get("status") != event["status"]:
             notice.changed_at = now
             log.info("Incident %s is %s. %s", incident.id, event["status"], event["summary"])
+            if not any(notice.wanted.values()):
+                log.warning("No receiver's monitors and labels match incident %s.", incident.id)
         if notice.incident is not earlier or notice.wanted != wanted:
             self._changed_notices.add(incident.id)
 

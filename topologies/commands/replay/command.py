@@ -47,6 +47,10 @@ def replay(
     snapshots: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write snapshots here, as JSON lines.")
     ] = None,
+    incidents: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write what would have paged here, as JSON lines."),
+    ] = None,
     rejects: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write rejects here, as JSON lines.")
     ] = None,
@@ -80,9 +84,8 @@ def replay(
         file_options.zone_named(timezone),
         part,
     )
-    _refuse_overwriting(
-        [file, config], {"--snapshots": snapshots, "--rejects": rejects, "--report": report}
-    )
+    written = Destinations(snapshots, rejects, report, incidents)
+    _refuse_overwriting([file, config], {f"--{name}": path for name, path in vars(written).items()})
     if jobs > 1 and (file or report):
         raise InputError("--jobs works on topics, and with no --report. Leave it out.")
     loaded = load(config, brokers=brokers) if config else None
@@ -97,7 +100,7 @@ def replay(
         )
     else:
         history = topic_history(in_zone(loaded, choices.zone), start, stop, jobs)
-    run(history, Destinations(snapshots, rejects, report))
+    run(history, written, loaded.settings.incidents.rules() if loaded else None)
 
 
 def _refuse_overwriting(inputs: list[Path | None], outputs: dict[str, Path | None]) -> None:

@@ -107,11 +107,12 @@ def test_alertmanager_is_refreshed_while_open_and_given_time_to_page_for_a_brief
     assert office.step(1060) == [("alertmanager-1", "resolved", 1)]
 
 
-def test_a_limited_receiver_hears_of_incidents_with_any_key_of_its_own():
+def test_a_limited_receiver_hears_of_incidents_with_any_key_of_its_own(caplog):
     limits = [{"monitors": "other"}, {"labels": {"rack": ["c", "d"]}}, {"labels": {"rack": "e"}}]
     office = Office(*(HOOK | limit for limit in limits))
     large = [host(i, 0, after=99.0) for i in range(50)]
     assert office.step(0, *large) == []
+    assert "No receiver's monitors and labels match" in caplog.text
     assert office.step(1, host(50, 1, rack="c")) == [("webhook-2", "open", 51)]
     assert office.step(2, host(1, 2, monitor="other")) == [("webhook-1", "open", 1)]
 

@@ -68,10 +68,11 @@ def site(broker, unique, tmp_path):
     with closing(Site(broker, unique, tmp_path)) as site:
         for scale, key in enumerate(racks):
             values = [value * (1 + scale / 100) for value in STEP]
-            site.record(key, [{"value": x, "at": MARCH + i} for i, x in enumerate(values)])
-        site.configure(site.monitor(time="at"))
+            own = {"rack": racks[key]}
+            site.record(key, [own | {"value": x, "at": MARCH + i} for i, x in enumerate(values)])
+        site.configure(site.monitor(time="at", key=["rack", "$key"]))
         site.path.write_text(site.path.read_text() + '\n[incidents]\ngroup_by = ["rack"]')
-        site.publish(lambda one: one | {"labels": {"rack": racks[one["key"]]}})
+        site.publish()
         yield site
 
 
@@ -82,15 +83,15 @@ def test_every_view_has_an_address_and_times_are_the_readers(browser, site):
         expect(page.locator("#evidence")).to_contain_text("Times are Asia/Tokyo.")
         assert drawn(page, "reading")[0]["x"][0] == "2026-03-01T09:00:00.000"
         page.locator("#incidents .incident").first.click()
-        expect(page.locator("#unrecovered .key")).to_have_text(["fan", "pump"])
+        expect(page.locator("#unrecovered .key")).to_have_text(["b/fan", "b/pump"])
         page.locator("#unrecovered tr", has_text="pump").click()
         page.get_by_label("Label", exact=True).select_option("rack=b")
         page.get_by_label("Key contains").fill("pu")
 
         page.reload()
-        expect(page.locator("#alarms .key")).to_have_text(["pump"])
+        expect(page.locator("#alarms .key")).to_have_text(["b/pump"])
         expect(page.locator("#chips button")).to_have_text(["One incident ✕", "rack=b ✕"])
-        expect(page.locator("#evidence:has(.chart) h2")).to_have_text("pump")
+        expect(page.locator("#evidence:has(.chart) h2")).to_have_text("b/pump")
         expect(page.get_by_label("Key contains")).to_have_value("pu")
         page.go_back()
         expect(page.locator("#alarms .key")).to_have_count(2)
@@ -105,7 +106,7 @@ def test_on_a_phone_nothing_runs_off_the_screen(browser, site):
     quiet = silence("valve", 0)
     site.writer.send(f"{site.name}-alarms", b"valve", json.dumps(quiet).encode())
     site.writer.flush()
-    with site.serving() as url, opened(browser, url, **PHONE) as page:
+    with site.serving() as url, opened(browser, url, refusals=True, **PHONE) as page:
         expect(page.locator("#evidence")).to_contain_text("last been heard at 2026-03-01 08:59:30")
         page.locator("#unrecovered tr", has_text="xxx").tap()
         assert drawn(page, "reading")

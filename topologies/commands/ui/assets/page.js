@@ -26,24 +26,24 @@ function showInstead(alarm, paragraph) {
   replaceCharts(byId("evidence"), element("h2", element("bdi", plain(alarm.key))), paragraph);
 }
 
-function showSilence(alarm) {
-  const since = alarm.since ? ` It had last been heard at ${moment(alarm.since)}.` : "";
+/** A silent key may have no readings left to draw, so this is said either way. */
+function silenceNote(alarm) {
+  if (alarm.type !== "silence") return "";
   const what = alarm.recovers == null ? "was found silent" : "came back";
-  showInstead(alarm, element("p.empty", `This key ${what} at ${when(alarm)}.${since}`));
+  return `It ${what} at ${when(alarm)}${alarm.since ? `, having last been heard at ${moment(alarm.since)}` : ""}.`;
 }
 
 async function showEvidence(alarm) {
   if (chosen !== alarm) return;
-  if (alarm.type === "silence") return showSilence(alarm);
   showInstead(alarm, element("p.empty", "Reading the source partition…"));
   try {
     const evidence = await ask("evidence", { id: alarm.id });
     if (chosen !== alarm) return;
-    await drawEvidence(byId("evidence"), alarm.key, evidence, evidence.notes, 360, { zoomed: true });
+    await drawEvidence(byId("evidence"), alarm.key, evidence, [silenceNote(alarm), ...evidence.notes], 360, { zoomed: true });
     const note = byId("evidence").lastElementChild;
     note.textContent = note.textContent.replace("Times are UTC.", `Times are ${zoneName}.`);
   } catch (error) {
-    if (chosen === alarm) showInstead(alarm, element("p.empty.warning", plain(error.message)));
+    if (chosen === alarm) showInstead(alarm, element("p.empty.warning", `${silenceNote(alarm)} ${plain(error.message)}`));
   }
 }
 
