@@ -17,7 +17,7 @@ Item = TypeVar("Item")
 UNTIMED_STEP = 60.0
 """With no times, an observation counts as this many seconds."""
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-LAST_SECOND = 253_402_300_799.0
+FIRST_SECOND, LAST_SECOND = -62_135_596_800.0, 253_402_300_799.0
 
 _Level = float | list[float | None] | None
 _Count = Annotated[int, Field(ge=0, lt=2**62)]
@@ -68,7 +68,10 @@ class Alarm:
     def read(cls, payload: bytes, heard: float) -> Self:
         """Raises ValueError for a record that is no alarm."""
         _Needed.model_validate_json(payload)
-        return cls.of(orjson.loads(payload), heard)
+        alarm = cls.of(orjson.loads(payload), heard)
+        if alarm.began < FIRST_SECOND:
+            raise ValueError("it began before the year 1")
+        return alarm
 
     @property
     def monitor(self) -> str:

@@ -201,3 +201,20 @@ def test_a_clock_years_ahead_resolves_no_other_incident_and_its_own_times_out():
     live.add([Alarm.of(alarm("right", 0), MARCH), Alarm.of(alarm("wrong", 999 * DAY), MARCH)])
     assert [resolved for *_, resolved in live.incidents(MARCH + 3600)] == [False, False]
     assert [resolved for *_, resolved in live.incidents(MARCH + 3601)] == [True, True]
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"time": "2026-03-01T00:00:00"},
+        {"labels": {"rack": 7}},
+        {"recovers": "3"},
+        {"change": {"time": "0001-01-01T00:00:00+05:00", "before": 1, "after": 2}},
+        {"change": {"time": "1772323200", "before": 1, "after": 2}},
+        {"change": {"time": None, "before": "1", "after": 2}},
+    ],
+)
+def test_a_record_that_could_not_be_grouped_or_told_is_refused_on_reading(fields):
+    assert Alarm.read(json.dumps(alarm("k", 0)).encode(), MARCH).time == MARCH
+    with pytest.raises(ValueError):
+        Alarm.read(json.dumps(alarm("k", 0) | fields).encode(), MARCH)

@@ -64,8 +64,10 @@ class Desk:
         self._to_review |= touched
 
     def _is_old(self, alarm: Alarm, first_start: float, now: float) -> bool:
-        """Its age is as it was published, so that our own outage makes no alarm old."""
+        """Its age is as it was published, so an outage of ours under a week loses nothing."""
         max_age = self._settings.max_age
+        if alarm.heard < now - GIVE_UP_SECONDS:
+            return True
         if alarm.heard < first_start:
             return first_start - min(alarm.time, alarm.heard) > min(max_age, FIRST_START_SECONDS)
         if alarm.is_recovery or alarm.heard - alarm.time <= max_age:

@@ -83,8 +83,10 @@ class Inbox:
 
     def _resume(self, source: Source, first: int, end: int) -> int:
         offset = self._offsets.get(str(source.partition))
-        if offset is None or offset > end:
+        if offset is None:
             offset = first
+        elif offset > end:  # Cut short; or made again, on a broker too old to say so.
+            offset = end if self._topic_id else first
         elif offset < first:
             self._outcomes["lost"] += first - offset
             log.error(

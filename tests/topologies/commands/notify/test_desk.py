@@ -126,6 +126,7 @@ def test_a_limited_receiver_hears_of_incidents_with_any_key_of_its_own(caplog):
         pytest.param(-30 * DAY, 5, 5, False, id="history read after it"),
         pytest.param(-2 * HOUR, 5, 5, True, id="a worker two hours behind"),
         pytest.param(100, 100, 3 * DAY, True, id="while the notifier was down for days"),
+        pytest.param(100, 100, 30 * DAY, False, id="while it was down for a month"),
     ],
 )
 def test_old_alarms_page_nobody(raised, published, read, is_told):

@@ -57,7 +57,8 @@ function choose(parts) {
 /** The alarm that the address names; with none named, the worst that there was on opening. */
 function showChosen(fleet) {
   const named = view().get("alarm");
-  const alarm = named ? fleet.chosen : (chosen ?? fleet.unrecovered[0] ?? fleet.recent[0]);
+  const worst = fleet.unrecovered.find(({ id }) => id === fleet.incidents[0]?.alarm) ?? fleet.unrecovered[0];
+  const alarm = named ? fleet.chosen : (chosen ?? worst ?? fleet.recent[0]);
   if (named && !alarm) {
     chosen = null;
     const gone = "That alarm is not among the recent ones. Pick another.";
