@@ -107,6 +107,8 @@ def test_on_a_phone_nothing_runs_off_the_screen(browser, site):
     site.writer.send(f"{site.name}-alarms", b"valve", json.dumps(quiet).encode())
     site.writer.flush()
     with site.serving() as url, opened(browser, url, refusals=True, **PHONE) as page:
+        expect(page.locator("#evidence:has(.chart) h2")).to_have_text("b/fan")
+        page.locator("#unrecovered tr", has_text="valve").tap()
         expect(page.locator("#evidence")).to_contain_text("last been heard at 2026-03-01 08:59:30")
         page.locator("#unrecovered tr", has_text="xxx").tap()
         assert drawn(page, "reading")
