@@ -94,7 +94,7 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(path):
     for block in blocks(text, "python"):
         exec(block, {})
     for block in blocks(text, "toml"):
-        config.from_table(tomllib.loads(block)).detectors()
+        config.from_table({"monitor": [{}], **tomllib.loads(block)}).detectors()
     for block in blocks(text, "json"):
         validate(json.loads(block))
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):

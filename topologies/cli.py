@@ -64,6 +64,13 @@ def main() -> None:
     except CusumerError as error:
         say(str(error))
         sys.exit(error.exit_status)
+    except ValueError as error:
+        from detectors.runtime.guard import PluginError
+
+        if not isinstance(error, PluginError):
+            raise
+        say(f"Stopped: {error}")
+        sys.exit(2)
     except OSError as error:
         where = f" ({error.filename})" if error.filename else ""
         say(f"{error.strerror or error}{where}. Mend that, then run the command again.")

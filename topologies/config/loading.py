@@ -1,8 +1,10 @@
 """Reading a config: the file, then CUSUMER_* variables, then flags, each overriding the last."""
 
 import codecs
+import logging
 import os
 import tomllib
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,20 +18,25 @@ from detectors import registry
 from detectors.bases.detector import Detector
 from detectors.settings.parameters import ParameterError, suggest
 from streams.errors import InputError, quoted
+from streams.formats.registry.client import Registry
 from streams.kafka.cluster import Cluster
 from streams.monitor import Monitor
 from topologies.config.incidents import IncidentSettings
 from topologies.config.kafka import KafkaSettings
 from topologies.config.monitor import MonitorSettings
 from topologies.config.notify import NotifySettings
+from topologies.config.registry import RegistrySettings
 from topologies.config.section import Section
 from topologies.config.settings import Settings
 from topologies.config.worker import WorkerSettings
+
+log = logging.getLogger(__name__)
 
 OVERRIDABLE: dict[str, type[Section]] = {"kafka": KafkaSettings, "worker": WorkerSettings}
 TABLES: dict[str, type[Section]] = {
     **OVERRIDABLE,
     "monitor": MonitorSettings,
+    "registry": RegistrySettings,
     "incidents": IncidentSettings,
     "notify": NotifySettings,
 }
@@ -48,7 +55,8 @@ class Config:
         """With thresholds found and kernels compiled. Only a file's monitors need no topic."""
         if not for_file:
             self.topics()
-        return [self._monitor(*pair) for pair in self.detectors()]
+        schemas = self.settings.registry and self.settings.registry.registry()
+        return [self._monitor(*pair, schemas) for pair in self.detectors()]
 
     def topics(self) -> list[str]:
         for monitor in self.settings.monitor:
@@ -82,10 +90,14 @@ class Config:
                 raise ParameterError(f"value lists {components} fields. Leave out dimension.")
             return registry.create(table)
 
-    def _monitor(self, monitor: MonitorSettings, detector: Detector) -> Monitor:
+    def _monitor(
+        self, monitor: MonitorSettings, detector: Detector, schemas: Registry | None
+    ) -> Monitor:
         with self.blaming(monitor):
-            built = monitor.monitor(detector)
+            built = monitor.monitor(detector, schemas)
             _ = built.chain
+            for caution in detector.cautions(built.threshold):
+                log.warning('%s: monitor "%s": %s', self.path, monitor.label, caution)
         return built
 
 
@@ -102,9 +114,8 @@ def from_table(table: Mapping[str, Any], path: Path = Path("options"), **flags: 
         # A misspelt name also shows as a missing one; the misspelling is the better clue.
         first = min(invalid.errors(), key=lambda error: error["type"] != "extra_forbidden")
         raise InputError(f"{path}: {_explain(first, table)}") from None
-    labels = [monitor.label for monitor in settings.monitor]
-    for label in labels:
-        if labels.count(label) > 1:
+    for label, count in Counter(monitor.label for monitor in settings.monitor).items():
+        if count > 1:
             raise InputError(f'{path}: two monitors are named "{label}". Give each its own name.')
     return Config(path, settings)
 
@@ -167,7 +178,7 @@ def _explain(error: ErrorDetails, table: Mapping[str, Any]) -> str:
         known = (TABLES[str(location[0])] if where else model).model_fields
         return f'{where}no setting "{setting}". {_remedy(setting, known, location[0])}'
     should = error["msg"].partition(" should ")[2] or "be valid"
-    if location[:1] == ("notify",):  # What was given may hold a token.
+    if location[:1] in (("notify",), ("registry",)):  # What was given may hold a token.
         return f"{where}{setting} should {should}."
     return f"{where}{setting} should {should}, not {quoted(error['input'])}."
 

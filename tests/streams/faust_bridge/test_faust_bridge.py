@@ -38,6 +38,7 @@ def test_no_private_name_is_used_that_is_not_listed():
     used = set()
     for source in map(Path.read_text, files):
         own = set(re.findall(r"self\.(_\w+)", source))
+        used |= {n for n in own if not re.search(rf"def {n}\(|self\.{n}\b[^(\n]*[=:] ", source)}
         used |= set(re.findall(r"(?<!self)\.(_[a-z]\w+)", source)) - {"_replace"}
         used |= set(re.findall(r"^    (?:async )?def (_[a-z]\w+)", source, re.MULTILINE)) - own
 

@@ -7,27 +7,30 @@ NUL, "progress"     JSON: the version, and how far the alarms have been read
 
 import zlib
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import closing
 from typing import Any
 
 import orjson
 
 from streams.errors import InputError
-from streams.kafka.cluster import Cluster
+from streams.kafka.cluster import Cluster, Topic
 from streams.kafka.reader import Reader
+from streams.kafka.topic_maker import Plan, TopicMaker
 from streams.records import Source
 from streams.state.changelog import ChangelogWriter
 from streams.state.format import PROGRESS_KEY, Entries
 
 VERSION = 1
 PIECE_BYTES = 500_000
-SETTINGS = {"cleanup.policy": "compact", "segment.bytes": str(16 << 20)}
+PLAN = Plan(needed={"cleanup.policy": "compact"}, wished={"segment.bytes": str(16 << 20)})
 
 
-def prepare(cluster: Cluster, topic: str) -> None:
-    cluster.ensure(topic, 1, SETTINGS)
-    if (policy := cluster.setting(topic, "cleanup.policy")) not in (None, "compact"):
+def prepare(cluster: Cluster, topic: str, models: Iterable[str]) -> None:
+    """It is made as durable as the first of `models` that exists."""
+    model = next(filter(None, map(cluster.find, models)), Topic(topic, 1, None))
+    _, policy = TopicMaker(cluster, model).ensure(topic, 1, PLAN)
+    if policy not in (None, "compact"):
         raise InputError(
             f'The topic "{topic}" has cleanup.policy={policy}, which would delete open incidents '
             "in time. Set it to compact."

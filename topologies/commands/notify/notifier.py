@@ -65,7 +65,8 @@ class Notifier:
             self.stop.wait(RETRY_SECONDS)
 
     def _stand_for_election(self) -> None:
-        ledger.prepare(self._cluster, self._topic)
+        watched = [monitor.topic for monitor in self._settings.monitor if monitor.topic]
+        ledger.prepare(self._cluster, self._topic, [f"{self._settings.name}-alarms", *watched])
         timeout = self._settings.worker.session_timeout
         with closing(Election(self._cluster.connection, self._topic, timeout)) as election:
             while not election.is_won and not self.stop.is_set():

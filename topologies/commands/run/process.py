@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NoReturn
 
+from detectors.runtime.guard import PluginError
 from streams.engine.compiling import warm_up
 from streams.errors import CusumerError
 from streams.faust_bridge.group import FaustGroup
@@ -41,6 +42,9 @@ def run_worker(config: Config) -> NoReturn:
     except CusumerError as error:
         log.error("%s", error)
         _exit(error.exit_status)
+    except PluginError as error:
+        log.error("Stopped: %s", error)
+        _exit(2)
     except Exception:
         log.exception("Stopped by a bug in cusumer; please report it. No state is lost.")
         _exit(1)

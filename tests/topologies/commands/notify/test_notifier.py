@@ -104,7 +104,7 @@ def test_two_copies_page_once_though_one_freezes_and_wakes(site, web):
 
 
 def test_the_ledger_keeps_entries_of_any_size_for_one_writer_at_a_time(broker, unique):
-    ledger.prepare(broker.cluster, unique)
+    ledger.prepare(broker.cluster, unique, [])
     old, large = ledger.Ledger(broker.cluster, unique), os.urandom(1_200_000)
     assert old.read() == ({}, None)
     old.write({"a/large": large, "a/shrinks": large, "a/goes": large}, {"at": 1})
@@ -118,4 +118,4 @@ def test_the_ledger_keeps_entries_of_any_size_for_one_writer_at_a_time(broker, u
 def test_a_ledger_that_retention_would_empty_is_refused(broker, unique):
     broker.cluster.ensure(unique, 1)
     with pytest.raises(InputError, match="Set it to compact"):
-        ledger.prepare(broker.cluster, unique)
+        ledger.prepare(broker.cluster, unique, [])

@@ -14,6 +14,7 @@ from streams.monitor import Monitor
 from streams.records import Batch, Source
 from streams.series.decoding import decode
 from tests.browser import MARKUP, drawn, opened
+from tests.commands import cusumer
 from topologies.history import History
 from topologies.pages.report.report import Report
 
@@ -155,7 +156,8 @@ def test_a_replay_that_fails_leaves_the_path_as_it_was(tmp_path):
     earlier = tmp_path / "earlier.html"
     earlier.write_text("an earlier report")
     for path in (earlier, tmp_path / "new.html"):
-        Report(path, History("t", [monitor()], None, list)).close()
+        failed = cusumer("replay", "--file", "-", "--report", path, input="key,value\na,x\na,y\n")
+        assert failed.returncode == 2, failed.stderr
     assert list(map(Path.read_text, tmp_path.iterdir())) == ["an earlier report"]
 
 

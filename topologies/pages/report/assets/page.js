@@ -2,7 +2,7 @@
 
 let monitor;
 
-const power = (arl) => `1e${Math.round(Math.log10(arl))}`;
+const power = (arl) => arl.toExponential().replace("+", "");
 
 function showSummary({ observations, keys, alarms, alarmedKeys, detector, name }) {
   byId("summary").replaceChildren(
