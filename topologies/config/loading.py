@@ -55,7 +55,7 @@ class Config:
         """With thresholds found and kernels compiled. Only a file's monitors need no topic."""
         if not for_file:
             self.topics()
-        schemas = self.settings.registry and self.settings.registry.registry()
+        schemas = self.settings.registry.registry() if self.settings.registry else None
         return [self._monitor(*pair, schemas) for pair in self.detectors()]
 
     def topics(self) -> list[str]:
