@@ -2,11 +2,14 @@
 
 import logging
 import ssl
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from streams.errors import InputError
+from streams.kafka import client_settings
+from streams.kafka.tokens import Tokens
+from streams.tls import tls_context
 
 librdkafka_log = logging.getLogger("librdkafka")
 
@@ -22,6 +25,10 @@ class Connection:
     sasl_mechanism: str | None = None
     username: str | None = None
     password: str | None = field(default=None, repr=False)
+    tokens: Tokens | None = None
+    """For OAUTHBEARER."""
+    client_settings: Mapping[str, str] = field(default_factory=dict, hash=False)
+    """The user's. None of them is one that a guarantee rests on."""
 
     @property
     def protocol(self) -> str:
@@ -29,6 +36,9 @@ class Connection:
         return f"SASL_{transport}" if self.sasl_mechanism else transport
 
     def for_librdkafka(self) -> dict[str, Any]:
+        """With OAUTHBEARER this may wait for a token, and raises if none can be had."""
+        if self.tokens:
+            self.tokens.current()  # A new client would wait 10 s for one, and not say why.
         settings = {
             "bootstrap.servers": self.brokers,
             "client.id": "cusumer",
@@ -40,15 +50,21 @@ class Connection:
             "sasl.mechanism": self.sasl_mechanism,
             "sasl.username": self.username,
             "sasl.password": self.password,
+            "oauth_cb": self.tokens and self.tokens.for_librdkafka,
             "allow.auto.create.topics": False,
             "enable.metrics.push": False,
             "reconnect.backoff.max.ms": 2000,
             "socket.nagle.disable": True,
             "logger": librdkafka_log,
+            **self.client_settings,
         }
         return {name: value for name, value in settings.items() if value is not None}
 
     def for_aiokafka(self) -> dict[str, Any]:
+        if self.tokens:
+            from aiokafka.abc import AbstractTokenProvider
+
+            AbstractTokenProvider.register(Tokens)  # aiokafka checks the provider's class.
         settings = {
             "bootstrap_servers": [broker.strip() for broker in self.brokers.split(",")],
             "client_id": "cusumer",
@@ -57,17 +73,14 @@ class Connection:
             "sasl_mechanism": self.sasl_mechanism,
             "sasl_plain_username": self.username,
             "sasl_plain_password": self.password,
+            "sasl_oauth_token_provider": self.tokens,
+            **client_settings.for_aiokafka(self.client_settings),
         }
         return {name: value for name, value in settings.items() if value is not None}
 
     def ssl_context(self) -> ssl.SSLContext:
-        try:
-            context = ssl.create_default_context(cafile=self.ca_file)
-            if self.cert_file:
-                context.load_cert_chain(self.cert_file, self.key_file, self.key_password or "")
-        except OSError as error:
-            raise InputError(
-                f"Cannot load the TLS files ({error}). Check that ca_file, cert_file and key_file "
-                "in [kafka] are PEM files, and that key_password is the key's."
-            ) from None
+        context = tls_context(
+            "kafka", self.ca_file, self.cert_file, self.key_file, self.key_password
+        )
+        client_settings.adjust_tls(context, self.client_settings)
         return context

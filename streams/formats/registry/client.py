@@ -15,6 +15,7 @@ from urllib.parse import quote
 import orjson
 
 from streams.errors import InputError, RunError
+from streams.tls import tls_context
 
 LARGEST_ANSWER = 64 << 20
 PAGE = 500
@@ -101,16 +102,9 @@ class Registry:
         return None
 
     def ssl_context(self) -> ssl.SSLContext:
-        try:
-            context = ssl.create_default_context(cafile=self.ca_file)
-            if self.cert_file:
-                context.load_cert_chain(self.cert_file, self.key_file, self.key_password or "")
-        except OSError as error:
-            raise InputError(
-                f"Cannot load the registry's TLS files ({error}). Check that ca_file, cert_file "
-                "and key_file in [registry] are PEM files, and that the key's password is right."
-            ) from None
-        return context
+        return tls_context(
+            "registry", self.ca_file, self.cert_file, self.key_file, self.key_password
+        )
 
     def _schema(self, path: str) -> Schema | None:
         if (answer := self._get(path)) is None:
