@@ -1,6 +1,7 @@
 """One OAUTHBEARER token for all of a process's clients, renewed before it expires."""
 
 import asyncio
+import gc
 import logging
 import re
 import threading
@@ -19,6 +20,9 @@ RETRY_SECONDS = 2.0
 PATIENCE_SECONDS = 1.0
 """How long a client waits for a new token while the old one still works."""
 VISIBLE_ASCII = re.compile(r"[!-~]+")
+
+_in_callback: list[bool] = []
+"""For each thread in librdkafka's callback, whether it found the garbage collector on."""
 
 
 @dataclass(frozen=True)
@@ -97,9 +101,19 @@ class Tokens:
         return token
 
     def for_librdkafka(self, _config: str | None) -> tuple[str, float, str, dict[str, str]]:
-        """Its `oauth_cb`, which it calls from a thread of its own, polled or not."""
-        token = self.current()
-        return token.value, token.expiry, "cusumer", self._extensions
+        """Its `oauth_cb`, which it calls from a thread of its own, polled or not.
+
+        The collector is paused meanwhile: if it freed a dropped client in that client's own
+        thread, librdkafka would abort the process.
+        """
+        _in_callback.append(gc.isenabled())
+        gc.disable()
+        try:
+            token = self.current()
+            return token.value, token.expiry, "cusumer", self._extensions
+        finally:
+            if _in_callback.pop():  # The first entry is the last to go.
+                gc.enable()
 
     async def token(self) -> str:
         """With `extensions`, what aiokafka asks of a token provider, for each new connection."""

@@ -1,6 +1,7 @@
 """Getting, keeping and renewing tokens, from an issuer and from a hook."""
 
 import asyncio
+import gc
 import pickle
 import socket
 import sys
@@ -106,6 +107,18 @@ def test_an_outage_is_logged_and_fails_nothing_until_the_token_expires(caplog):
         asyncio.run(source.tokens.token())
     source.down = False
     assert source.at(1110) == "t4"
+
+
+def test_no_garbage_is_collected_in_librdkafkas_thread():
+    collecting = []
+
+    def source():
+        collecting.append(gc.isenabled())
+        return Token("t", time.time() + 100)
+
+    Tokens(source, {}).for_librdkafka(None)
+
+    assert (collecting, gc.isenabled()) == ([False], True)
 
 
 def test_a_source_that_hangs_is_given_up(monkeypatch):

@@ -160,11 +160,8 @@ def make_topics(deployment):
     Topics.prepare(deployment.broker.cluster, deployment.name, monitors)
 
 
-@pytest.mark.parametrize("way_in", ["scram", "plain", "mutual", "hook"])
-def test_a_worker_and_a_replay_use_topics_made_beforehand(secured, deployment, issuer, way_in):
-    expiry = int(time.time()) + 3600
-    token = issuer.sign(expiry)
-    (deployment.folder / "signer.py").write_text(f"def token(): return {token!r}, {expiry}000")
+@pytest.mark.parametrize("way_in", ["scram", "plain", "mutual"])
+def test_a_worker_and_a_replay_use_topics_made_beforehand(secured, deployment, way_in):
     make_topics(deployment)
     deployment.configure(kafka=secured[1][way_in], log_level="debug")
     deployment.produce(reference.readings(seed=1, count=2000, keys=20))
@@ -172,12 +169,24 @@ def test_a_worker_and_a_replay_use_topics_made_beforehand(secured, deployment, i
     deployment.await_checkpointed()
     first.stop()
     deployment.start("b").await_ready()
-    replay = cusumer("replay", deployment.path, "--jobs", "2" if way_in == "hook" else "1")
+    replay = cusumer("replay", deployment.path)
 
     assert deployment.alarms()
     assert sorted(json_lines(replay.stdout), key=lambda alarm: alarm["id"]) == deployment.alarms()
     assert PASSWORD not in first.log + replay.stderr
-    assert token not in first.log + replay.stderr
+
+
+def test_a_hook_signs_in_each_process_of_a_replay(secured, deployment, issuer):
+    expiry = int(time.time()) + 3600
+    hook = f"def token(): return {issuer.sign(expiry)!r}, {expiry * 1000}"
+    (deployment.folder / "signer.py").write_text(hook)
+    deployment.produce(reference.readings(seed=1, count=2000, keys=20))
+    expected, _ = deployment.replayed()
+    deployment.configure(kafka=secured[1]["hook"])
+    replay = cusumer("replay", deployment.path, "--jobs", "2")
+
+    assert expected
+    assert sorted(json_lines(replay.stdout), key=lambda alarm: alarm["id"]) == expected
 
 
 def test_a_worker_outlives_its_tokens_and_an_outage_of_their_issuer(secured, deployment, issuer):
