@@ -42,10 +42,8 @@ REFUSED = {
         "plugin.library.paths interceptors builtin.features enabled_events internal.*"
     ),
 }
-# Those that both AIOKafkaConsumer and AIOKafkaClient take, with the same meaning.
-FOR_AIOKAFKA = ("client.id", "metadata.max.age.ms", "connections.max.idle.ms", "retry.backoff.ms")
 SUGGESTED = (
-    *FOR_AIOKAFKA,
+    *("client.id", "metadata.max.age.ms", "connections.max.idle.ms", "retry.backoff.ms"),
     *("client.rack", "compression.type", "linger.ms", "batch.size", "message.max.bytes"),
     *("request.timeout.ms", "socket.keepalive.enable", "broker.address.family", "debug"),
 )
@@ -64,13 +62,10 @@ def check(settings: Mapping[str, str]) -> None:
 
 
 def for_aiokafka(settings: Mapping[str, str]) -> dict[str, Any]:
-    shared: dict[str, Any] = {}
-    for name in settings.keys() & FOR_AIOKAFKA:
-        value = _whole_number(settings[name]) if name.endswith(".ms") else settings[name]
-        # To librdkafka, an idle time of 0 means never. aiokafka would close at once.
-        never = name == "connections.max.idle.ms" and value == 0
-        shared[name.replace(".", "_")] = 2**31 - 1 if never else value
-    return shared
+    """Those that mean something for a single connection."""
+    # To librdkafka, an idle time of 0 means never. aiokafka would close at once.
+    idle = _whole_number(settings.get("connections.max.idle.ms", "300000")) or None
+    return {"client_id": settings.get("client.id", "cusumer"), "max_idle_ms": idle}
 
 
 def adjust_tls(context: ssl.SSLContext, settings: Mapping[str, str]) -> None:

@@ -1,8 +1,11 @@
 """Questions to a cluster, and topics made on it."""
 
 import time
+from collections import deque
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 from confluent_kafka import (
@@ -22,7 +25,7 @@ from confluent_kafka.admin import (  # type: ignore[attr-defined]
 from confluent_kafka.cimpl import NewPartitions, NewTopic
 
 from detectors.settings.parameters import suggest
-from streams.errors import InputError, RunError
+from streams.errors import CusumerError, InputError, RunError
 from streams.kafka.connection import Connection
 from streams.records import Source
 
@@ -86,7 +89,7 @@ class Cluster:
 
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
-        self._complaint: KafkaError | None = None
+        self._complaints: deque[KafkaError] = deque(maxlen=1)
         if connection.tls:
             connection.ssl_context()
         self._renew_client()
@@ -94,13 +97,15 @@ class Cluster:
         self.embedded = self._connect().startswith("mockCluster")
 
     def _renew_client(self) -> None:
-        settings = {"error_cb": self._remember, "topic.metadata.refresh.interval.ms": 10_000}
+        # Not a method: in a cycle, a client could be collected in its own thread, which aborts.
+        remember = partial(_remember, self._complaints)
+        settings = {"error_cb": remember, "topic.metadata.refresh.interval.ms": 10_000}
         self._admin = AdminClient(self.connection.for_librdkafka() | settings)
         self._renewed_at = time.monotonic()
 
-    def _remember(self, error: KafkaError) -> None:
-        if error.code() != KafkaError._ALL_BROKERS_DOWN:
-            self._complaint = error
+    @property
+    def _complaint(self) -> KafkaError | None:
+        return self._complaints[0] if self._complaints else None
 
     def _connect(self) -> str:
         deadline = time.monotonic() + CONNECT_SECONDS
@@ -111,9 +116,14 @@ class Cluster:
             except KafkaException:
                 self._admin.poll(0)
             if self._complaint and self._complaint.code() == KafkaError._AUTHENTICATION:
+                suspects = (
+                    "the token's audience, and oauth_scope and oauth_extensions"
+                    if self.connection.tokens
+                    else "sasl_mechanism, username and password"
+                )
                 raise InputError(
                     f"Kafka at {brokers} refused the login ({self._complaint.str()}). "
-                    "Check sasl_mechanism, username and password in [kafka]."
+                    f"Check {suspects} in [kafka]."
                 )
         cause = self._complaint.str() if self._complaint else "no answer"
         raise RunError(
@@ -316,10 +326,16 @@ class Cluster:
                 # A client goes on sending to the broker that it has in mind, though that has gone.
                 is_old = time.monotonic() - self._renewed_at > FRESH_CLIENT_SECONDS
                 if is_old and error.args[0].code() in UNREACHED:
-                    self._renew_client()
+                    with suppress(CusumerError):  # For want of a token.
+                        self._renew_client()
                 if error.args[0].code() in NOT_ALLOWED or time.monotonic() > deadline:
                     raise _failure(action, error) from None
                 time.sleep(0.1)
+
+
+def _remember(complaints: deque[KafkaError], error: KafkaError) -> None:
+    if error.code() != KafkaError._ALL_BROKERS_DOWN:
+        complaints.append(error)
 
 
 def _failure(action: str, error: KafkaException, remedy: str = "") -> InputError | RunError:

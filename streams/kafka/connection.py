@@ -67,7 +67,6 @@ class Connection:
             AbstractTokenProvider.register(Tokens)  # aiokafka checks the provider's class.
         settings = {
             "bootstrap_servers": [broker.strip() for broker in self.brokers.split(",")],
-            "client_id": "cusumer",
             "security_protocol": self.protocol,
             "ssl_context": self.ssl_context() if self.tls else None,
             "sasl_mechanism": self.sasl_mechanism,

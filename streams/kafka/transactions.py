@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from confluent_kafka import KafkaError, KafkaException, Message, Producer, TopicPartition
 
-from streams.errors import RunError
+from streams.errors import CusumerError, RunError
 from streams.kafka.connection import Connection
 from streams.kafka.writer import PRODUCER_SETTINGS, SOCKET_MILLISECONDS, refusal
 from streams.records import Source
@@ -85,10 +85,14 @@ class Transactor:
         """
         self._name = name
         self._undelivered: list[Message] = []
+        try:
+            connecting = connection.for_librdkafka()
+        except CusumerError as error:  # The issuer of tokens may come back.
+            raise LostError(str(error)) from None
         self._producer: Any = Producer(
             {
-                **connection.for_librdkafka(),
                 **PRODUCER_SETTINGS,
+                **connecting,
                 "transactional.id": name,
                 "transaction.timeout.ms": round(1000 * seconds),
                 "socket.timeout.ms": min(SOCKET_MILLISECONDS, round(1000 * seconds)),

@@ -43,8 +43,8 @@ class Writer:
         self._failure: RunError | None = None
         self._producer = Producer(
             {
-                **connection.for_librdkafka(),
                 **PRODUCER_SETTINGS,
+                **connection.for_librdkafka(),
                 "message.timeout.ms": 120_000,
                 "on_delivery": self._on_delivery,
                 **(settings or {}),

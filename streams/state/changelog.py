@@ -39,8 +39,8 @@ class ChangelogWriter:
         self._fenced = False
         self._producer: Any = Producer(
             {
-                **connection.for_librdkafka(),
                 **PRODUCER_SETTINGS,
+                **connection.for_librdkafka(),
                 "transactional.id": self._id,
                 "transaction.timeout.ms": TRANSACTION_SECONDS * 1000,
                 "delivery.report.only.error": False,

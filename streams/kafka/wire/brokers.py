@@ -82,7 +82,7 @@ class Brokers:
         try:
             async with asyncio.timeout(seconds):
                 link = link or await create_conn(
-                    *address, **self._settings, request_timeout_ms=10**9, max_idle_ms=300_000
+                    *address, **self._settings, request_timeout_ms=10**9
                 )
                 answer = await link.send(request)
         except (KafkaError, OSError) as error:

@@ -8,7 +8,6 @@ from contextlib import closing
 
 import pytest
 import trustme
-from aiokafka import AIOKafkaConsumer
 from confluent_kafka.admin import (
     AclBinding,
     AclOperation,
@@ -19,6 +18,7 @@ from confluent_kafka.admin import (
 
 from streams.errors import InputError
 from streams.kafka.cluster import Cluster
+from streams.kafka.wire.brokers import Brokers
 from streams.kafka.writer import Writer
 from streams.live.topics import Topics
 from tests import reference
@@ -233,12 +233,13 @@ def test_a_token_for_another_audience_is_a_refused_login(secured, issuer):
 def test_a_connection_string_signs_in_as_on_event_hubs(secured, deployment):
     connection = KafkaSettings(**secured[1]["event_hubs"]).connection()
 
-    async def topics():
-        async with AIOKafkaConsumer(**connection.for_aiokafka()) as consumer:
-            return await consumer.topics()
+    async def partitions():
+        with closing(Brokers(connection)) as brokers:
+            await brokers.refresh([deployment.topic])
+            return brokers.partitions_for_topic(deployment.topic)
 
     assert Cluster(connection).find(deployment.topic)
-    assert deployment.topic in asyncio.run(topics())
+    assert asyncio.run(partitions())
 
 
 def test_a_topic_that_may_not_be_created_is_described_for_whoever_may(secured, deployment):

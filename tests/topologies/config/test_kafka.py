@@ -1,10 +1,10 @@
 """The [kafka] table's settings for tokens and for the clients."""
 
-import asyncio
+import inspect
 import tomllib
 
 import pytest
-from aiokafka import AIOKafkaClient, AIOKafkaConsumer
+from aiokafka.conn import create_conn
 
 from streams.errors import InputError
 from topologies.config import loading
@@ -77,14 +77,12 @@ def test_settings_reach_both_libraries():
     )
     librdkafka, aiokafka = given.for_librdkafka(), given.for_aiokafka()
 
-    async def construct():
-        await AIOKafkaClient(**aiokafka).close()
-        await AIOKafkaConsumer(**aiokafka).stop()
-
-    asyncio.run(construct())
+    assert aiokafka.keys() - inspect.signature(create_conn).parameters.keys() == {
+        "bootstrap_servers"
+    }
     assert (librdkafka["client.id"], librdkafka["socket.keepalive.enable"]) == ("mine", "true")
-    assert (aiokafka["client_id"], aiokafka["metadata_max_age_ms"]) == ("mine", 180_000)
-    assert aiokafka["connections_max_idle_ms"] > 86_400_000
+    assert aiokafka["client_id"] == "mine"
+    assert "max_idle_ms" not in aiokafka  # Which is never.
     assert not aiokafka["ssl_context"].check_hostname
     assert connection("tls = true").ssl_context().check_hostname
 
