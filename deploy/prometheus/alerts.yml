@@ -8,23 +8,45 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} is down. The last line of its log says why."
 
+      - alert: CusumerNotWatching
+        expr: cusumer_ready == 0 and cusumer_restore_remaining_records == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} is not watching all that it should. /readyz says why."
+
       - alert: CusumerNotReady
-        expr: cusumer_ready == 0
-        for: 15m
+        expr: avg_over_time(cusumer_ready[15m]) < 0.5
+        for: 10m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} is still rebalancing or restoring."
+          summary: "{{ $labels.instance }} is slow to restore, or keeps stalling."
+
+      - alert: CusumerLagUnknown
+        # Only NaN differs from itself.
+        expr: cusumer_lag_records != cusumer_lag_records
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "Kafka will not say where partition {{ $labels.partition }} of {{ $labels.topic }} ends."
 
       - alert: CusumerCheckpointStalled
-        expr: cusumer_checkpoint_age_seconds > 120
+        expr: cusumer_checkpoint_age_seconds > 900
         for: 2m
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} cannot checkpoint. Check Kafka and its disk."
 
+      - alert: CusumerHeldBack
+        expr: cusumer_stream_time_spread_seconds > 3600 and deriv(cusumer_stream_time_spread_seconds[15m]) >= 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Alarms of {{ $labels.monitor }} wait for a slow partition. Check its producers' clocks."
+
       - alert: CusumerFallingBehind
         expr: >-
-          sum by (job, topic) (cusumer_lag_records)
+          sum by (job, topic) (cusumer_lag_records >= 0)
           > 60 * sum by (job, topic) (rate(cusumer_records_total[5m]))
         for: 10m
         labels: {severity: warning}
@@ -37,7 +59,7 @@ groups:
           or (cusumer_lost_offsets_total > 0 unless cusumer_lost_offsets_total offset 1h)
         labels: {severity: critical}
         annotations:
-          summary: "Retention deleted records before {{ $labels.instance }} read them."
+          summary: "Kafka lost records of {{ $labels.instance }}, whose log names them."
 
       - alert: CusumerRejectingRecords
         expr: >-

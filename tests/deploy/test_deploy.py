@@ -43,6 +43,27 @@ def test_prometheus_accepts_its_config_the_rules_and_the_dashboards_queries(tmp_
     promtool("check", "rules", tmp_path / "rules.yml")
 
 
+@pytest.mark.parametrize(
+    ("ready", "lag", "firing"),
+    [("1", "5", []), ("0", "900", ["NotWatching"]), ("0", "NaN", ["NotWatching", "LagUnknown"])],
+)
+def test_the_rules_fire_on_a_worker_that_is_stalled_or_cannot_tell(tmp_path, ready, lag, firing):
+    values = {"ready": ready, "lag_records": lag, "restore_remaining_records": "0"}
+    query = 'count by (alertname) (ALERTS{alertstate="firing", instance="w"})'
+    expected = [{"labels": f'{{alertname="Cusumer{name}"}}', "value": 1} for name in firing]
+    case = {
+        "interval": "1m",
+        "input_series": [
+            {"series": f'cusumer_{name}{{instance="w"}}', "values": " ".join([value] * 5)}
+            for name, value in values.items()
+        ],
+        "promql_expr_test": [{"expr": query, "eval_time": "3m", "exp_samples": expected}],
+    }
+    rules = [str(DEPLOY / "prometheus/alerts.yml")]
+    (tmp_path / "test.yml").write_text(yaml.dump({"rule_files": rules, "tests": [case]}))
+    promtool("test", "rules", tmp_path / "test.yml")
+
+
 def test_every_metric_and_label_named_exists():
     rules = yaml.safe_load((DEPLOY / "prometheus/alerts.yml").read_text())["groups"][0]["rules"]
     for query in [*QUERIES, *(rule["expr"] for rule in rules)]:
