@@ -9,6 +9,8 @@ from streams.monitor import Monitor
 from streams.records import Remark
 from topologies.terminal import count
 
+OTLP_FIELDS = {"resourceMetrics", "resource_metrics"}
+
 
 class Advice(NamedTuple):
     subject: tuple[str, str]
@@ -28,6 +30,9 @@ def advise(totals: Totals, monitors: Sequence[Monitor]) -> Iterator[Advice]:
 
 def _blindness(monitor: Monitor, counts: MonitorTotals) -> Iterator[tuple[str, str]]:
     if counts.selected or not (counts.skipped or counts.remarks["filtered"]):
+        return
+    if monitor.format.values == "json" and counts.fields_seen & OTLP_FIELDS:
+        yield "fields", 'the records are OpenTelemetry\'s metrics. Set format = "otlp".'
         return
     needed = [
         ("each", [monitor.each] if monitor.each else []),

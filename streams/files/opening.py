@@ -7,7 +7,7 @@ import lzma
 import re
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Container, Iterator
 from contextlib import ExitStack
 from functools import partial
 from itertools import chain, islice
@@ -21,6 +21,7 @@ from streams.files.chunks import Contents, Tell
 from streams.files.delimited import read_delimited
 from streams.files.json_document import is_one_document, read_json_document
 from streams.files.json_lines import read_json_lines
+from streams.files.line_kinds import DESCRIPTIONS, Kind, kind_of
 from streams.files.tables import read_parts
 from streams.files.text import intact, text_blocks
 
@@ -69,8 +70,11 @@ class DataFile:
     def position(self) -> int:
         return self._raw.tell() if self.size else 0
 
-    def table(self, encoding: str | None, delimiter: str | None, part: str | None) -> Contents:
-        self._encoding, self._delimiter = encoding, delimiter
+    def table(
+        self, encoding: str | None, delimiter: str | None, part: str | None, raw: Container[Kind]
+    ) -> Contents:
+        """Raises `NoTableError` if its lines are of a kind that is to be taken `raw`."""
+        self._encoding, self._delimiter, self._raw_kinds = encoding, delimiter, raw
         return self._read(self.name, lambda: self._raw, part, 0, self._tell)
 
     def _read(
@@ -121,6 +125,8 @@ class DataFile:
             raise InputError(f"{name} is not text. Save it as {FORMATS}.")
         ahead = [first, *islice(blocks, first.count("\n") == 1)]
         blocks = chain(ahead, blocks)
+        if (kind := kind_of(first)) in self._raw_kinds:
+            raise NoTableError(name, kind, blocks, self)
         if is_one_document("".join(ahead)):
             return read_json_document(name, blocks, tell)
         if first.lstrip().startswith("{") or JSON_OBJECT_LINE.search(first[:4096]):
@@ -137,6 +143,17 @@ class DataFile:
             archives.check_size(name, copy.tell())
         copy.seek(0)
         return copy
+
+
+class NoTableError(InputError):
+    """Each of the file's lines is a record. A caller that knows their format can read on."""
+
+    def __init__(self, name: str, kind: Kind, blocks: Iterator[str], file: DataFile) -> None:
+        super().__init__(
+            f"{name} holds {DESCRIPTIONS[kind]}, which takes a config to read. Write one with "
+            "cusumer init --file FILE > cusumer.toml, and replay that with the same --file."
+        )
+        self.kind, self.blocks, self.file = kind, blocks, file
 
 
 def _peek(name: str, stream: Any) -> tuple[bytes, IO[bytes]]:

@@ -1,6 +1,6 @@
 """An open data file with the user's choices: where a replay and a publication both begin."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import chain
@@ -13,6 +13,7 @@ from streams.files.cells import CellReader, read_keys
 from streams.files.chunks import Chunk, Fault, Tell
 from streams.files.columns import ColumnFinder, KeyColumns, TimeColumns, listed
 from streams.files.key_columns import check_key, find_key
+from streams.files.line_kinds import NO_TABLES, Kind
 from streams.files.numbers import Decimal
 from streams.files.opening import DataFile
 from streams.files.order import is_newest_first
@@ -44,7 +45,9 @@ class Choices:
 
 
 class Sheet:
-    def __init__(self, path: Path, choices: Choices, tell: Tell) -> None:
+    def __init__(
+        self, path: Path, choices: Choices, tell: Tell, raw: Container[Kind] = NO_TABLES
+    ) -> None:
         if choices.key and choices.no_key:
             raise InputError("--key and --no-key contradict each other. Leave one out.")
         delimiter = "\t" if choices.delimiter in ("tab", "\\t") else choices.delimiter
@@ -54,7 +57,7 @@ class Sheet:
         self.tell: Tell = cache(lambda line: tell(f"{self.file.name}: {line}"))  # Once each.
         self.file = DataFile(path, self.tell)
         name, self.source = self.file.name, Source(self.file.name, 0)
-        table = self.file.table(choices.encoding, delimiter, choices.part)
+        table = self.file.table(choices.encoding, delimiter, choices.part, raw)
         self._first = first = next(table.chunks, None) or _raise_empty(name, [])
         if not first.lines:
             _raise_empty(name, first.faults)

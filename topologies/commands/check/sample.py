@@ -10,6 +10,7 @@ from streams.monitor import Monitor
 from streams.records import Batch, Decoded, Reject, Source
 from streams.series.decoding import decode
 from streams.series.in_memory import derive
+from topologies.survey.ends import Ends
 
 RECORDS_SAMPLED = 100_000
 BYTES_SAMPLED = 256 << 20
@@ -27,10 +28,8 @@ class Sample:
         self.series: dict[str, dict[bytes, list[float]]] = {m.name: {} for m in monitors}
         """By monitor and key: the observations, or their first components."""
         self._spans: dict[Source, tuple[int, int, int]] = {}
-        self._first, end = cluster.first_offsets(topic.sources), cluster.end_offsets(topic.sources)
-        self._share = max(RECORDS_SAMPLED // topic.partitions, 100)
-        self._ranges = {s: range(max(self._first[s], end[s] - self._share), end[s]) for s in end}
-        for piece in derive(self._pieces(monitors), monitors, self._ranges):
+        self._ends = Ends.of(cluster, topic, RECORDS_SAMPLED)
+        for piece in derive(self._pieces(monitors), monitors, self._ends.latest):
             output = self.replay.process(piece)
             for reject in output.rejects:
                 self.rejects.setdefault(reject.reason, reject)
@@ -51,15 +50,11 @@ class Sample:
 
     def oldest(self) -> Iterator[Batch]:
         """As many of the topic's first records, less any that are in the sample."""
-        ranges = {
-            source: range(first, min(first + self._share, self._ranges[source].start))
-            for source, first in self._first.items()
-        }
-        return reader.read(self._cluster.connection, ranges)
+        return reader.read(self._cluster.connection, self._ends.oldest)
 
     def _pieces(self, monitors: Sequence[Monitor]) -> Iterator[Decoded]:
         room = BYTES_SAMPLED
-        for batch in reader.read(self._cluster.connection, self._ranges):
+        for batch in reader.read(self._cluster.connection, self._ends.latest):
             decoded = decode(batch, monitors)
             yield decoded
             if not batch.keys:

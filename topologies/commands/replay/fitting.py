@@ -5,9 +5,11 @@ from typing import Any
 
 from streams.errors import InputError
 from streams.files.columns import KeyColumns, TimeColumns
+from streams.files.line_kinds import DESCRIPTIONS, NO_TABLES, Kind
 from streams.files.publishing import STANDARD_TIME
-from streams.files.sheet import Sheet
+from streams.files.sheet import Choices, Sheet
 from streams.formats.paths import DEFAULT_VALUE, ENCLOSING, KEY, inside
+from topologies.config.loading import Config
 from topologies.config.monitor import MonitorSettings
 from topologies.terminal import plain
 
@@ -39,11 +41,48 @@ def fit(monitor: MonitorSettings, sheet: Sheet) -> list[tuple[MonitorSettings, T
         columns = sheet.values(times, others=_named_columns(monitor, sheet))
     else:
         columns = [_value_column(monitor, name, sheet) for name in monitor.value]
+    return [(own, times) for own in _for_values(monitor, columns)]
+
+
+def _for_values(monitor: MonitorSettings, columns: list[str]) -> list[MonitorSettings]:
+    if not monitor.needs_value:
+        return [monitor]
     is_vector = len(monitor.value) > 1 or monitor.detector.get("dimension", 1) != 1
     named: Sequence[tuple[str, list[str]]] = [(monitor.label, columns)]
     if len(columns) > 1 and not is_vector:
         named = [(f"{monitor.label}:{monitor_name(column)}", [column]) for column in columns]
-    return [(monitor.model_copy(update={"name": n, "value": value}), times) for n, value in named]
+    return [monitor.model_copy(update={"name": n, "value": value}) for n, value in named]
+
+
+def raw_kinds(config: Config | None, choices: Choices) -> set[Kind]:
+    """The kinds of line that are to be read as a topic's records are, and not as a table."""
+    if config is None:
+        return {*NO_TABLES} if choices.values else {*NO_TABLES, "otlp", "arrays", "envelopes"}
+    monitors = config.settings.monitor
+    if any(m.format != "json" or m.each == ENCLOSING for m in monitors):
+        return set(DESCRIPTIONS)
+    is_keyed = choices.key or choices.no_key or not any(map(_has_record_key, monitors))
+    return {*NO_TABLES, "otlp", "envelopes"} if is_keyed else {*NO_TABLES, "otlp"}
+
+
+def fit_to_records(monitor: MonitorSettings, choices: Choices, file: str) -> list[MonitorSettings]:
+    """A line is a record with no key and no timestamp. Flags name paths in it."""
+    edits: dict[str, Any] = {
+        "name": monitor.label,
+        "time": choices.time or monitor.time,
+        "date_order": choices.date_order or monitor.date_order,
+    }
+    if choices.key or choices.no_key:
+        edits["key"] = list(choices.key)
+    monitor = monitor.model_copy(update=edits)
+    if _has_record_key(monitor):
+        raise InputError(
+            f'monitor "{monitor.label}" takes its series from the key of each record, and the '
+            f"lines of {file} have none. Set key to fields of theirs, or add --key or --no-key. "
+            "cusumer init --file writes a config that fits."
+        )
+    _require_time(monitor, file)
+    return _for_values(monitor, list(choices.values)) if choices.values else [monitor]
 
 
 def record_key(monitors: Sequence[MonitorSettings], time: TimeColumns, sheet: Sheet) -> KeyColumns:
@@ -90,12 +129,13 @@ def _time_columns(monitor: MonitorSettings, sheet: Sheet) -> TimeColumns:
 
 
 def _value_column(monitor: MonitorSettings, name: str, sheet: Sheet) -> str:
-    if sheet.columns.table.nested and monitor.where:  # Its rows may be few, and come late.
+    # Where records are of several kinds, those that have it may be few, and come late.
+    if sheet.columns.table.nested and (monitor.where or monitor.key is not None):
         return sheet.columns.find(name) or name
     return sheet.columns.require(name, "value, or --value,")
 
 
-def _check(monitor: MonitorSettings, sheet: Sheet) -> None:
+def _require_time(monitor: MonitorSettings, file: str) -> None:
     needs_time = {
         "every": monitor.every,
         "silence": monitor.silence,
@@ -103,9 +143,13 @@ def _check(monitor: MonitorSettings, sheet: Sheet) -> None:
     }
     for setting in () if monitor.time else filter(needs_time.get, needs_time):
         raise InputError(
-            f'monitor "{monitor.label}" sets {setting}, which needs times, and {sheet.file.name} '
+            f'monitor "{monitor.label}" sets {setting}, which needs times, and {file} '
             "has none. Name their column with time or --time."
         )
+
+
+def _check(monitor: MonitorSettings, sheet: Sheet) -> None:
+    _require_time(monitor, sheet.file.name)
     if not sheet.columns.table.nested:
         conditions = [("where", c.path) for c in monitor.where]
         conditions += [("flag", monitor.flag.path)] if monitor.flag else []

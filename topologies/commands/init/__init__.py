@@ -1,0 +1,1 @@
+"""`cusumer init`: from a sample, to its fields, to their series, to a config."""

@@ -1,0 +1,120 @@
+"""Which fields are times, and which of them says when a reading was taken."""
+
+import math
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from streams.files.columns import TIME_NAMES, is_date
+from streams.formats.spelled_times import order_shown
+from streams.formats.times import TimeFormat
+from streams.records import Floats
+from topologies.commands.init import names
+from topologies.commands.init.fields import Field, Sample, Table
+
+YEAR_2000, YEAR_2015, YEAR_2040, YEAR_2100 = (
+    946_684_800,
+    1_420_070_400,
+    2_208_988_800,
+    4_102_444_800,
+)
+PREFERRED = ("source_ts_ms", "ce_time", *map(names.words, TIME_NAMES), "event_time", "received_at")
+
+
+class Clock(NamedTuple):
+    field: Field | None
+    """None where the records' own timestamps serve, or there is no time at all."""
+    times: Floats
+    """For each row. With no time at all, its number."""
+    is_real: bool
+
+
+def find_clock(table: Table, sample: Sample, spelling: TimeFormat, asked: str | None) -> Clock:
+    """It takes all fields of times out of the table, since they are neither names nor values."""
+    if table.time:
+        for field in [f for f in table.fields.values() if _is_named_time(f, spelling)]:
+            del table.fields[field.path]
+        path, times = table.time
+        return Clock(Field(path, len(table), np.arange(0), []), times, is_real=True)
+    dated = [f for f in table.fields.values() if f.path == asked or _is_named_time(f, spelling)]
+    if not dated:
+        dated = [f for f in table.fields.values() if _runs_like_time(f, table, spelling)][:1]
+    clocks = []
+    for field in dated:
+        del table.fields[field.path]
+        times = field.spread(_in_order(field, spelling, sample).parse_many(field.cells))
+        known = times[~np.isnan(times)]
+        if len(known) > len(table) / 2 and known.min() < known.max():
+            clocks.append(Clock(field, np.where(np.isnan(times), table.stamps, times), True))
+    if clocks:
+        return min(clocks, key=lambda clock: _demerits(clock, table, asked))
+    if np.isnan(table.stamps).all():
+        return Clock(None, np.arange(len(table), dtype=np.float64), is_real=False)
+    return Clock(None, table.stamps, is_real=True)
+
+
+def lateness(times: Floats, table: Table) -> Floats:
+    """How far each row is behind the latest before it in its partition. Wrong clocks count as 0."""
+    late, credible = np.zeros(len(times)), is_credible(times)
+    for partition in np.unique(table.partitions).tolist():
+        own = credible & (table.partitions == partition)
+        late[own] = np.maximum.accumulate(times[own]) - times[own]
+    return late
+
+
+def is_credible(times: Floats) -> np.typing.NDArray[np.bool_]:
+    low, high = np.nanquantile(times, [0.1, 0.9])
+    reach = max(2 * (high - low), 3600)
+    return np.asarray((times >= low - reach) & (times <= high + reach))
+
+
+def _is_named_time(field: Field, spelling: TimeFormat) -> bool:
+    if not field.some:
+        return False
+    if not field.is_numeric and sum(map(is_date, field.some[:20])) > 0.8 * len(field.some[:20]):
+        return True
+    name = names.words(field.path)
+    is_named = names.TIME.search(name) or field.path.startswith("after.")
+    return bool(is_named) and _within(field, spelling, YEAR_2000, YEAR_2100)
+
+
+def _runs_like_time(field: Field, table: Table, spelling: TimeFormat) -> bool:
+    """A counter can pass for a count since 1970, but several together do not rise as one."""
+    if not field.is_numeric or not _within(field, spelling, YEAR_2015, YEAR_2040):
+        return False
+    times = field.spread(spelling.parse_many(field.cells))
+    return bool(np.quantile(lateness(times, table), 0.9) < 0.05 * np.ptp(times[field.rows]))
+
+
+def _within(field: Field, spelling: TimeFormat, earliest: float, latest: float) -> bool:
+    times = spelling.parse_many(field.some)
+    return bool(np.mean((times > earliest) & (times < latest)) > 0.8)
+
+
+def _in_order(field: Field, spelling: TimeFormat, sample: Sample) -> TimeFormat:
+    """With the order of day and month, if its dates need one."""
+    first = field.some[0] if field.some else None
+    if spelling.date_order or not isinstance(first, str) or first[:4].isdigit():
+        return spelling
+    shown = Counter(filter(None, map(order_shown, field.texts)))
+    if shown:
+        sample.settings["date_order"] = order = shown.most_common(1)[0][0]
+        return TimeFormat(order, spelling.zone)
+    if is_date(first) and math.isnan(spelling.parse_many([first])[0]):
+        sample.doubt(
+            f"{field.path} is not used as the time, since {first!r} has several meanings. Run "
+            "init again with --date-order or --timezone, which set date_order and timezone."
+        )
+    return spelling
+
+
+def _demerits(clock: Clock, table: Table, asked: str | None) -> tuple[float, ...]:
+    path, count = (clock.field.path, len(clock.field.rows)) if clock.field else ("", 0)
+    name = names.words(path)
+    span = np.ptp(clock.times[is_credible(clock.times)])
+    # A date of birth or of delivery does not follow the order of the records.
+    is_scattered = np.mean(lateness(clock.times, table)) > 0.2 * span
+    is_coarse = len(np.unique(clock.times)) < min(20, len(table) / 2)
+    preference = PREFERRED.index(name) if name in PREFERRED else len(PREFERRED)
+    return path != asked, count < 0.99 * len(table), is_coarse, bool(is_scattered), preference

@@ -1,0 +1,217 @@
+"""From a table's groups to the monitors that are worth having."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from streams.formats.paths import KEY
+from streams.records import Floats, Integers
+from topologies.commands.init import names, pace
+from topologies.commands.init.clocks import lateness
+from topologies.commands.init.fields import Field
+from topologies.commands.init.grouping import Group, Grouping
+from topologies.commands.init.roles import Flag
+from topologies.commands.init.text_fields import can_test, condition
+from topologies.commands.init.trends import Part, parts_of
+from topologies.survey.readings import Readings, ordered
+
+TRENDS = {
+    "rate": "It only rises, as a counter does, so its rise per second is watched.",
+    "slope": "It only falls, so its change per second is watched.",
+}
+
+
+@dataclass(frozen=True)
+class Proposal:
+    name: str
+    purpose: str
+    settings: dict[str, Any]
+    group: Group
+    keys: Integers
+    """The group's series that it watches."""
+    rate: float
+    """Observations a second."""
+    is_constant: bool = False
+
+    @cached_property
+    def series(self) -> list[tuple[str, ...]]:
+        """The texts that name each."""
+        rows = self.group.rows[np.unique(self.group.keys, return_index=True)[1][self.keys]]
+        texts = [[f.texts[code] for code in f.codes()[rows].tolist()] for f in self.group.key]
+        return list(zip(*texts, strict=True)) or [()]
+
+
+class Proposer:
+    def __init__(self, grouping: Grouping) -> None:
+        self._grouping, self._sample = grouping, grouping.sample
+        self._table, self._clock, self._roles = grouping.table, grouping.clock, grouping.roles
+        late = lateness(self._clock.times, self._table)
+        span = np.nanmax(self._clock.times) - np.nanmin(self._clock.times)
+        # A replay sorts a file that is in no order at all.
+        self._grace = (
+            None if self._sample.is_file and late.mean() > 0.1 * span else pace.grace(late)
+        )
+
+    def values(self) -> Iterator[Proposal]:
+        for field in self._roles.values:
+            for group in self._grouping.having(field):
+                if field not in group.key:
+                    yield from self._of_value(field, group)
+
+    def flags(self) -> Iterator[Proposal]:
+        for flag in self._roles.flags:
+            for group in self._grouping.having(flag.field):
+                if flag.field not in group.key:
+                    yield self._of_flag(flag, group)
+
+    def counts(self) -> Iterator[Proposal]:
+        """For events. Readings on a schedule come at one rate until they fall silent."""
+        logged = next((flag.field for flag in self._roles.flags if flag.of_a_log), None)
+        tells = (names.OCCURRENCE.search(names.words(path)) for path in self._table.fields)
+        are_readings = bool(self._roles.values) and not any(tells)
+        for group in self._grouping.having(logged):
+            if (every := self._window(group)) and not (group.on_schedule and are_readings):
+                settings = {"every": pace.spelled(every), "aggregate": "count"}
+                own = self._windowed(group, every, settings, *filter(None, [logged]))
+                own |= _detector(spikes=False, daily=self._is_busier_by_day(group))
+                purpose = f"How many records come in each {pace.spelled(every)}."
+                yield self._proposal("count", purpose, own, group, every)
+
+    def _of_flag(self, flag: Flag, group: Group) -> Proposal:
+        every = None if group.on_schedule else self._window(group)
+        settings = self._windowed(group, every, {"flag": flag.condition}, flag.field)
+        purpose = f"The share of records with {flag.condition}."
+        return self._proposal(flag.name, purpose, settings | _detector(spikes=False), group, every)
+
+    def _of_value(self, field: Field, group: Group) -> Iterator[Proposal]:
+        times, values = self._clock.times[group.rows], field.numbers()[group.rows]
+        readings = ordered(Readings(group.keys, times, values, {}))
+        for part in self._parts(field, group, readings):
+            kept = part.keys[readings.keys]
+            own = Readings(readings.keys[kept], readings.times[kept], readings.values[kept], {})
+            if part.transform and (self._grouping.is_log or _only_counts_rows(own)):
+                continue
+            steps = _steps(own) if part.transform else own
+            is_wild = _has_long_tail(steps)
+            is_latency = self._grouping.is_log and bool(
+                names.LATENCY.search(names.words(field.path))
+            )
+            is_summed = not group.on_schedule and not part.transform and (is_wild or is_latency)
+            every = self._window(group) if is_summed else None
+            settings: dict[str, Any] = {"value": field.path, "transform": part.transform}
+            name, purpose = field.path, f"{field.path}. {TRENDS.get(part.transform or '', '')}"
+            if every:
+                settings["aggregate"] = "p95" if is_latency else "mean"
+                kind = "What 95% stay under, of" if is_latency else "The mean of"
+                purpose = f"{kind} {field.path} in each {pace.spelled(every)}."
+            if suffix := settings.get("aggregate") or part.transform:
+                name = f"{name} {suffix}"
+            blanks = field.blanks if can_test(field.path) else []
+            where = (*part.where, *(condition(field.path, "!=", blank) for blank in blanks))
+            settings = self._windowed(
+                replace(group, where=group.where + where), every, settings, field
+            )
+            is_daily = self._clock.is_real and len(steps.keys) and pace.follows_the_day(*steps[:3])
+            settings |= _detector(spikes=not (is_wild or every), daily=bool(is_daily))
+            yield replace(
+                self._proposal(name, purpose.strip(), settings, group, every),
+                keys=np.flatnonzero(part.keys),
+                is_constant=not _steps(own).values.any(),
+            )
+
+    def _parts(self, field: Field, group: Group, readings: Readings) -> list[Part]:
+        everything = [Part(np.ones(group.rhythm.series, bool))]
+        if self._sample.settings.get("format") == "otlp":  # Its points say which are cumulative.
+            return everything
+        firsts = group.rows[np.unique(group.keys, return_index=True)[1]]
+        members = (
+            f for f in self._roles.labels if any(f.path.startswith(f"{k.path}.") for k in group.key)
+        )
+        labels = sorted([*group.key, *members], key=lambda label: names.rank(label.path))
+        plain = [f for f in labels if not f.texts[0].startswith("{")]
+        parts = parts_of(readings, [(label, label.codes()[firsts]) for label in plain])
+        if parts is None:
+            self._sample.doubt(
+                f"Some series of {field.path} only rise, and no field tells them from the rest. "
+                'Give them a monitor of their own, with where and transform = "rate".'
+            )
+        elif not self._clock.is_real and any(part.transform for part in parts):
+            self._sample.doubt(
+                f"{field.path} is not watched where it only rises or falls, since its rate needs "
+                'times. Set time and transform = "rate".'
+            )
+            return [part for part in parts if not part.transform]
+        return parts or everything
+
+    def _window(self, group: Group) -> int | None:
+        return pace.window(group.rhythm, self._sample.share) if self._clock.is_real else None
+
+    def _windowed(
+        self, group: Group, every: int | None, own: dict[str, Any], *used: Field
+    ) -> dict[str, Any]:
+        """All the settings that select and shape its series, in the order of a record's way."""
+        time = self._clock.field
+        taken = [c for f in (*used, *group.key, *filter(None, [time])) for c in f.where]
+        if left_out := self._table.left_out:
+            taken.append(condition(left_out[0].path, "!=", left_out[1]))
+        key = [KEY if group.key == (self._roles.key_twin,) else f.path for f in group.key]
+        settings = {
+            "each": self._table.each,
+            "where": list(dict.fromkeys([*taken, *group.where])) or None,
+            "key": None if key == [KEY] else key,
+            "time": time and time.path,
+            **{name: setting for name, setting in own.items() if name != "aggregate"},
+            "every": every and pace.spelled(every),
+            "aggregate": own.get("aggregate"),
+            "grace": self._grace and pace.spelled(self._grace),
+        }
+        if every and (group.rhythm.sizes == 1).any():  # Names that come once would pile up.
+            settings["ttl"] = pace.spelled(max(7 * pace.DAY, 100 * every))
+        return {name: setting for name, setting in settings.items() if setting is not None}
+
+    def _proposal(
+        self, name: str, purpose: str, settings: dict[str, Any], group: Group, every: int | None
+    ) -> Proposal:
+        rhythm = group.rhythm
+        rate = rhythm.series / every if every else rhythm.rate if self._clock.is_real else 0.0
+        return Proposal(name, purpose, settings, group, np.arange(rhythm.series), rate)
+
+    def _is_busier_by_day(self, group: Group) -> bool:
+        hours = (self._clock.times[group.rows] // pace.HOUR).astype(np.int64)
+        if np.ptp(hours) > 100_000:
+            return False
+        counts: Floats = np.bincount(hours - hours.min()).astype(np.float64)
+        times = (hours.min() + np.arange(len(counts), dtype=np.float64)) * pace.HOUR
+        return pace.follows_the_day(np.zeros(len(counts), np.int64), times, counts)
+
+
+def _detector(*, spikes: bool, daily: bool = False) -> dict[str, Any]:
+    return ({} if spikes else {"detector.spikes": False}) | (
+        {"detector.period": "1d"} if daily else {}
+    )
+
+
+def _steps(readings: Readings) -> Readings:
+    """From each reading of a series to its next."""
+    within = np.diff(readings.keys) == 0
+    steps = np.diff(readings.values)[within]
+    return Readings(readings.keys[1:][within], readings.times[1:][within], steps, {})
+
+
+def _only_counts_rows(readings: Readings) -> bool:
+    """As a sequence number does."""
+    return bool(np.mean(_steps(readings).values == 1) > 0.99)
+
+
+def _has_long_tail(readings: Readings) -> bool:
+    """Whether extremes are everyday, so that one alone is no news."""
+    steps = _steps(readings)
+    if len(steps.keys) < 50:
+        return False
+    sizes = abs(steps.values)
+    usual = np.bincount(steps.keys, sizes) / np.maximum(np.bincount(steps.keys), 1)
+    # Of Gaussian noise, one step in 3,000 is so large.
+    return bool(np.mean(sizes > 4.5 * usual[steps.keys]) > 0.005)
