@@ -3,12 +3,15 @@
 import re
 from typing import Literal
 
+from streams.files.json_document import is_one_document
+
 Kind = Literal["influx", "log", "otlp", "arrays", "envelopes", "objects", "other"]
 
 LINES_JUDGED = 50
+HEADER = re.compile(r"[^=,;|\t]*[,;|\t][^=]*")
 DESCRIPTIONS: dict[Kind, str] = {
-    "influx": "InfluxDB line protocol",
-    "log": "the lines of a log",
+    "influx": 'InfluxDB line protocol (format = "influx")',
+    "log": 'lines of plain text (format = "text")',
     "otlp": 'OpenTelemetry\'s metrics (format = "otlp")',
     "arrays": "an array of readings on each line",
     "envelopes": "records in Kafka Connect's envelope",
@@ -28,16 +31,22 @@ _SPELLINGS: dict[Kind, re.Pattern[str]] = {
     "influx": re.compile(
         rf"(?![\d\"]){_WORD}(?:,{_WORD}={_WORD})*+ {_FIELD}(?:,{_FIELD})*+(?: -?\d+)?$"
     ),
-    "log": re.compile(r'(?:[^\s"]++ ){0,5}\[[^\]]{10,40}\] "[^"]*" \d{1,3} '),
+    "log": re.compile(
+        r'(?:[^\s"]++ ){0,5}\[[^\]]{10,40}\] "[^"]*" \d{1,3} '
+        r"|(?:[^\s,;|]++ ){0,4}\w+=\S++ \w+=.* \w+="
+        r"|\[?\d{4}-\d\d-\d\d[T ][\d:.,+Z-]++\]? (?:\S++ ){0,3}? *\[?(?:INFO|WARN|ERROR|DEBUG)"
+        r"|[a-zA-Z][^\s,]*+ -?[\d.]++ \d{10}$"
+    ),
 }
 
 
-def kind_of(block: str) -> Kind:
-    """That of most of the first lines."""
-    lines = [line.strip() for line in block.split("\n", LINES_JUDGED)[:LINES_JUDGED]]
+def kind_of(start: str) -> Kind:
+    """That of most of the first lines. `start` has at least two, if the file has."""
+    lines = [line.strip() for line in start.split("\n", LINES_JUDGED)[:LINES_JUDGED]]
     lines = [line for line in lines if line and line != "null" and not line.startswith("#")]
     for kind, spelling in _SPELLINGS.items():
-        # One array alone is a whole table.
-        if 2 * sum(bool(spelling.match(line)) for line in lines) > len(lines) + (kind == "arrays"):
-            return kind
+        if 2 * sum(bool(spelling.match(line)) for line in lines) > len(lines):
+            is_header = not spelling.match(lines[0]) and HEADER.fullmatch(lines[0])
+            is_table = is_header if kind in NO_TABLES else is_one_document(start)
+            return "other" if is_table and kind != "otlp" else kind
     return "other"

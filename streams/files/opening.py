@@ -125,7 +125,7 @@ class DataFile:
             raise InputError(f"{name} is not text. Save it as {FORMATS}.")
         ahead = [first, *islice(blocks, first.count("\n") == 1)]
         blocks = chain(ahead, blocks)
-        if (kind := kind_of(first)) in self._raw_kinds:
+        if (kind := kind_of("".join(ahead))) in self._raw_kinds:
             raise NoTableError(name, kind, blocks, self)
         if is_one_document("".join(ahead)):
             return read_json_document(name, blocks, tell)
@@ -150,7 +150,7 @@ class NoTableError(InputError):
 
     def __init__(self, name: str, kind: Kind, blocks: Iterator[str], file: DataFile) -> None:
         super().__init__(
-            f"{name} holds {DESCRIPTIONS[kind]}, which takes a config to read. Write one with "
+            f"{name} holds {DESCRIPTIONS[kind]}, and needs a config that says so. Write one with "
             "cusumer init --file FILE > cusumer.toml, and replay that with the same --file."
         )
         self.kind, self.blocks, self.file = kind, blocks, file

@@ -23,6 +23,8 @@ from topologies.survey.readings import (
 )
 
 ROWS_SURVEYED = 200
+LONG_RISE = 100
+"""So many that one gauge among thousands does not do it by chance."""
 FIELDS_TRIED, FIELDS_NAMED = 40, 3
 
 
@@ -49,11 +51,18 @@ def diagnose(sample: Sample, monitor: Monitor) -> Iterator[str]:
             f"Tell them apart with key = {_listed([*kept, *blending])}, or pick one with where."
         )
         readings = split(readings, blending)
-    rises, falls = (int(counts.sum()) for counts in rises_and_falls(readings))
-    if not monitor.transform and only_rises(rises, falls):
+    rises, falls = rises_and_falls(readings)
+    if monitor.transform:
+        return
+    if only_rises(rises.sum(), falls.sum()):
         yield (
             f"{monitor.value[0]} only ever rises, as a raw counter does, so its level is always "
             'new. Set transform = "rate"; or "slope", if it is a gauge that is filling.'
+        )
+    elif counters := sum(only_rises(*own, LONG_RISE) for own in zip(rises, falls, strict=True)):
+        yield (
+            f"in {counters:,} of its series {monitor.value[0]} only ever rises, as a raw counter "
+            'does. Use where to give those a monitor of their own, with transform = "rate".'
         )
 
 

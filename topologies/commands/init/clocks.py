@@ -5,6 +5,7 @@ from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streams.files.columns import TIME_NAMES, is_date
 from streams.formats.spelled_times import order_shown
@@ -63,9 +64,9 @@ def lateness(times: Floats, table: Table) -> Floats:
     return late
 
 
-def is_credible(times: Floats) -> np.typing.NDArray[np.bool_]:
-    low, high = np.nanquantile(times, [0.1, 0.9])
-    reach = max(2 * (high - low), 3600)
+def is_credible(times: Floats) -> NDArray[np.bool_]:
+    low, high = np.nanquantile(times, [0.25, 0.75])
+    reach = max(5 * (high - low), 3600)
     return np.asarray((times >= low - reach) & (times <= high + reach))
 
 

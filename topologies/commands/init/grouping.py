@@ -10,12 +10,12 @@ from streams.formats.paths import KEY
 from streams.formats.times import TimeFormat
 from streams.records import Integers
 from topologies.commands.init import names
-from topologies.commands.init.clocks import find_clock, is_credible
+from topologies.commands.init.clocks import find_clock
 from topologies.commands.init.fields import Field, Sample, Table
 from topologies.commands.init.names import Rank
 from topologies.commands.init.naming import Key, Naming
 from topologies.commands.init.rhythm import Rhythm
-from topologies.commands.init.roles import FEWEST_CELLS, roles_of
+from topologies.commands.init.roles import roles_of
 from topologies.commands.init.text_fields import can_test, condition
 from topologies.survey.readings import FEWEST_READINGS, combined
 
@@ -44,7 +44,7 @@ class Grouping:
         self.clock = find_clock(table, sample, spelling, time)
         self.roles = roles_of(table)
         self.is_log = any(flag.of_a_log for flag in self.roles.flags)
-        self._usable = is_credible(self.clock.times)
+        self._usable = ~np.isnan(self.clock.times)
         if table.left_out:
             field, text = table.left_out
             self._usable &= field.codes() != field.texts.index(text)
@@ -57,7 +57,7 @@ class Grouping:
             kept = kept & (~np.isnan(field.numbers()) if field.is_numeric else field.codes() >= 0)
         if (mask := np.packbits(kept).tobytes()) not in self._known:
             rows = np.flatnonzero(kept)
-            self._known[mask] = list(self._groups(rows)) if len(rows) >= FEWEST_CELLS else []
+            self._known[mask] = list(self._groups(rows)) if len(rows) else []
         return self._known[mask]
 
     def _groups(self, rows: Integers) -> Iterator[Group]:

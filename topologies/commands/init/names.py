@@ -52,6 +52,7 @@ _RANKS = {
     Rank.PLACE: _ending("site region zone cluster tenant plant line room building dc warehouse"),
     Rank.KIND: _ending("type kind action operation category"),
 }
+FLEET = _ending("device sensor host hostname machine meter vehicle")
 ID = re.compile(r"(^|_)(id|ids|uuid|guid|key|serial|no|number|code|sku|zip|imei|eui)$")
 BOOKKEEPING = re.compile(
     r"(^|_)(seq|seqno|sequence|offset|partition|lsn|version|pid|ppid|port|index|idx|row|f_cnt"
@@ -60,7 +61,7 @@ BOOKKEEPING = re.compile(
 )
 """Whole numbers that are no readings."""
 SETTING = re.compile(
-    r"(version|firmware|(^|_)(lat|lon|lng|latitude|longitude))$"
+    r"(version|firmware|(^|_)(fw|lat|lon|lng|latitude|longitude))$"
     r"|^(metadata|ecs|agent|uplink_message_settings)_"
 )
 """Any numbers that are none."""
@@ -73,6 +74,7 @@ LATENCY = re.compile(r"latency|duration|elapsed|took|(^|_)(time|rt|rtt|ms|millis
 STATUS = re.compile(r"(^|_)(status|code|response|sc|http)(_?code)?$")
 LEVEL = re.compile(r"(^|_)(level|lvl|loglevel|levelname|severity)(_text|_name)?$")
 OUTCOME = re.compile(r"(^|_)(status|state|result|outcome|health)$")
+URL = re.compile(r"(path|ur[il]|request|target)$")
 COUNTER_SUFFIX = "_(total|count|sum|bucket)$"
 
 

@@ -153,10 +153,19 @@ class Naming:
         """Whether it names different things, rather than different measures of one."""
         return self._counts[field] > 1 and names.rank(field.path) not in (Rank.MEASURE, Rank.KIND)
 
+    def _is_barely_seen(self, field: Field) -> bool:
+        count, rows = self._counts[field], len(self._rows)
+        is_named = Rank.MEASURE < names.rank(field.path) <= Rank.HOST and _is_name(field)
+        recurs = count <= 0.6 * rows and not names.URL.search(names.words(field.path))
+        is_fleet = bool(names.FLEET.search(names.words(field.path)))
+        return is_named and FEWEST_ROWS * count > rows and (recurs or is_fleet)
+
     def _finished(self, key: Key, given: Key) -> Key:
-        """A sample may have one host or one metric, and the topic go on to have more."""
+        """With what only names can tell: where a sample has one host, or hardly a row of each."""
         if given:
             return key
+        if not any(map(self._tells_apart, key)):
+            key = (*key, *[field for field in self._labels if self._is_barely_seen(field)][:1])
         constant = [f for f in self._labels if self._counts[f] == 1 and _is_name(f)]
         measures = [f for f in constant if names.rank(f.path) == Rank.MEASURE]
         things = [f for f in constant if Rank.MEASURE < names.rank(f.path) <= Rank.HOST]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from streams.monitor import DEFAULT_GRACE
-from streams.records import Floats, Integers
+from streams.records import Floats
 from topologies.commands.init.rhythm import Rhythm
 
 MINUTE, HOUR, DAY = 60, 3600, 86_400
@@ -17,6 +17,7 @@ ROUND = (
 )
 ROWS_A_WINDOW, FEWEST_WINDOWS = 30, 150
 BEATS_MISSED = 10
+LONG_GRACE = 10 * MINUTE
 QUIET_DAYS, LEAST_ARL, MOST_ARL = 30, 10**6, 10**12
 
 
@@ -44,7 +45,7 @@ def grace(lateness: Floats) -> int | None:
 
 def silence(rhythm: Rhythm) -> int | None:
     """None unless the series keep a schedule, and stay."""
-    if not rhythm.is_regular:
+    if not rhythm.is_regular or rhythm.rows < 5 * rhythm.series:
         return None
     missed = BEATS_MISSED * float(np.nanquantile(rhythm.beats, 0.99))
     limit = _at_least(max(missed, 2 * float(np.quantile(rhythm.gaps, 0.999)), MINUTE))
@@ -56,24 +57,6 @@ def arl(observations_a_second: float) -> int:
     """For noise alone to raise under one alarm in `QUIET_DAYS`, from all the monitors together."""
     wanted = min(max(observations_a_second * DAY * QUIET_DAYS, LEAST_ARL), MOST_ARL)
     return int(10 ** math.ceil(math.log10(wanted)))
-
-
-def follows_the_day(keys: Integers, times: Floats, values: Floats) -> bool:
-    """Whether, over three days or more, the hour explains much of what the day does not."""
-    if np.ptp(times) < 3 * DAY or len(np.unique(times % DAY // HOUR)) < 6:
-        return False
-    days = np.unique(keys * 10**7 + times // DAY, return_inverse=True)[1]
-    hours = np.unique(keys * 24 + times % DAY // HOUR, return_inverse=True)[1]
-    within_days = values - _means(days, values)
-    spread = np.sqrt(_means(keys, within_days**2))
-    scores = within_days / np.where(spread > 0, spread, 1)
-    left = np.sum((scores - _means(hours, scores)) ** 2) / max(len(keys) - hours.max() - 1, 1)
-    return bool(len(keys) > 2 * hours.max() and left < 0.7 * np.mean(scores**2))
-
-
-def _means(groups: Integers, values: Floats) -> Floats:
-    """For each value, the mean of its group."""
-    return np.asarray(np.bincount(groups, values) / np.maximum(np.bincount(groups), 1))[groups]
 
 
 def _at_least(seconds: float) -> int:

@@ -10,6 +10,7 @@ from topologies.commands.init import pace
 from topologies.commands.init.fields import Sample
 from topologies.commands.init.grouping import Grouping
 from topologies.commands.init.proposals import Proposal, Proposer
+from topologies.survey.readings import FEWEST_READINGS
 from topologies.terminal import plain
 
 MOST_MONITORS = 50
@@ -32,6 +33,11 @@ def plan_for(sample: Sample, spelling: TimeFormat, time: str | None = None) -> P
             f"{' '.join(sample.doubts)} Run init on more records, or write a monitor with value "
             f"or flag. The fields seen: {seen}.".replace(".  Run", ". Run")
         )
+    if all(p.settings.get("aggregate") == "count" for p in proposals) and not sample.doubts:
+        sample.doubt(
+            "No number was found, so the records are only counted. If one lies inside text, take "
+            "it with a named group in where, and set value to that name."
+        )
     kept = _fair_share(proposals)
     monitors = _with_silence(_named([p for i, p in enumerate(proposals) if i in kept]), sample)
     unwatched = [p.name for i, p in enumerate(proposals) if i not in kept]
@@ -40,6 +46,8 @@ def plan_for(sample: Sample, spelling: TimeFormat, time: str | None = None) -> P
             f"{len(unwatched):,} more fields are not watched, to keep to {MOST_MONITORS} monitors. "
             "The end of the config lists them. Copy a monitor for any that matters, and set value."
         )
+    if max(m.group.rhythm.sizes.max() for m in monitors) < FEWEST_READINGS:
+        sample.doubt("No series has many records in the sample, so key is a guess from the names.")
     return Plan(monitors, unwatched, pace.arl(sum(monitor.rate for monitor in monitors)))
 
 
@@ -62,12 +70,13 @@ def _proposals(sample: Sample, spelling: TimeFormat, time: str | None) -> list[P
 
 
 def _fair_share(proposals: list[Proposal]) -> set[int]:
-    """What varies comes first, and each kind of record and each branch of it gets its turn."""
-    turns, order = Counter[object](), []
+    """Those that moved most take half the places, and the rest go to each branch in turn."""
+    by_unrest = sorted(range(len(proposals)), key=lambda i: -proposals[i].unrest)
+    restless, turns, order = set(by_unrest[: MOST_MONITORS // 2]), Counter[object](), []
     for i, proposal in enumerate(proposals):
-        branch = id(proposal.group), proposal.name.rpartition(".")[0], proposal.is_constant
-        turns[branch] += 1
-        order.append((proposal.is_constant, turns[branch], i))
+        is_constant = proposal.unrest == 0
+        turns[branch := (id(proposal.group), proposal.name.rpartition(".")[0], is_constant)] += 1
+        order.append((is_constant, i not in restless, turns[branch], i))
     return {i for *_, i in sorted(order)[:MOST_MONITORS]}
 
 

@@ -1,5 +1,6 @@
 """From a table's groups to the monitors that are worth having."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,7 +11,14 @@ import numpy as np
 from streams.formats.paths import KEY
 from streams.records import Floats, Integers
 from topologies.commands.init import names, pace
-from topologies.commands.init.clocks import lateness
+from topologies.commands.init.behaviour import (
+    follows_the_day,
+    has_long_tail,
+    only_counts_rows,
+    steps_of,
+    unrest,
+)
+from topologies.commands.init.clocks import is_credible, lateness
 from topologies.commands.init.fields import Field
 from topologies.commands.init.grouping import Group, Grouping
 from topologies.commands.init.roles import Flag
@@ -34,7 +42,8 @@ class Proposal:
     """The group's series that it watches."""
     rate: float
     """Observations a second."""
-    is_constant: bool = False
+    unrest: float = math.inf
+    """How far its level moved in the sample, against its noise. 0 for a constant."""
 
     @cached_property
     def series(self) -> list[tuple[str, ...]]:
@@ -48,12 +57,7 @@ class Proposer:
     def __init__(self, grouping: Grouping) -> None:
         self._grouping, self._sample = grouping, grouping.sample
         self._table, self._clock, self._roles = grouping.table, grouping.clock, grouping.roles
-        late = lateness(self._clock.times, self._table)
-        span = np.nanmax(self._clock.times) - np.nanmin(self._clock.times)
-        # A replay sorts a file that is in no order at all.
-        self._grace = (
-            None if self._sample.is_file and late.mean() > 0.1 * span else pace.grace(late)
-        )
+        self._grace = self._lateness()
 
     def values(self) -> Iterator[Proposal]:
         for field in self._roles.values:
@@ -92,10 +96,10 @@ class Proposer:
         for part in self._parts(field, group, readings):
             kept = part.keys[readings.keys]
             own = Readings(readings.keys[kept], readings.times[kept], readings.values[kept], {})
-            if part.transform and (self._grouping.is_log or _only_counts_rows(own)):
+            if part.transform and (self._grouping.is_log or only_counts_rows(own)):
                 continue
-            steps = _steps(own) if part.transform else own
-            is_wild = _has_long_tail(steps)
+            steps = steps_of(own) if part.transform else own
+            is_wild = has_long_tail(steps)
             is_latency = self._grouping.is_log and bool(
                 names.LATENCY.search(names.words(field.path))
             )
@@ -114,12 +118,12 @@ class Proposer:
             settings = self._windowed(
                 replace(group, where=group.where + where), every, settings, field
             )
-            is_daily = self._clock.is_real and len(steps.keys) and pace.follows_the_day(*steps[:3])
+            is_daily = self._clock.is_real and len(steps.keys) and follows_the_day(*steps[:3])
             settings |= _detector(spikes=not (is_wild or every), daily=bool(is_daily))
             yield replace(
                 self._proposal(name, purpose.strip(), settings, group, every),
                 keys=np.flatnonzero(part.keys),
-                is_constant=not _steps(own).values.any(),
+                unrest=unrest(steps),
             )
 
     def _parts(self, field: Field, group: Group, readings: Readings) -> list[Part]:
@@ -145,6 +149,18 @@ class Proposer:
             )
             return [part for part in parts if not part.transform]
         return parts or everything
+
+    def _lateness(self) -> int | None:
+        grace = pace.grace(lateness(self._clock.times, self._table))
+        if grace and grace > pace.LONG_GRACE:
+            span = np.ptp(self._clock.times[is_credible(self._clock.times)])
+            if self._sample.is_file and grace > span / 4:  # A replay sorts such a file.
+                return None
+            self._sample.doubt(
+                f"Records come far out of time order, so grace is {pace.spelled(grace)}, and live "
+                "alarms wait that long. Lower it if that was only a load of old records."
+            )
+        return grace
 
     def _window(self, group: Group) -> int | None:
         return pace.window(group.rhythm, self._sample.share) if self._clock.is_real else None
@@ -185,33 +201,10 @@ class Proposer:
             return False
         counts: Floats = np.bincount(hours - hours.min()).astype(np.float64)
         times = (hours.min() + np.arange(len(counts), dtype=np.float64)) * pace.HOUR
-        return pace.follows_the_day(np.zeros(len(counts), np.int64), times, counts)
+        return follows_the_day(np.zeros(len(counts), np.int64), times, counts)
 
 
 def _detector(*, spikes: bool, daily: bool = False) -> dict[str, Any]:
     return ({} if spikes else {"detector.spikes": False}) | (
         {"detector.period": "1d"} if daily else {}
     )
-
-
-def _steps(readings: Readings) -> Readings:
-    """From each reading of a series to its next."""
-    within = np.diff(readings.keys) == 0
-    steps = np.diff(readings.values)[within]
-    return Readings(readings.keys[1:][within], readings.times[1:][within], steps, {})
-
-
-def _only_counts_rows(readings: Readings) -> bool:
-    """As a sequence number does."""
-    return bool(np.mean(_steps(readings).values == 1) > 0.99)
-
-
-def _has_long_tail(readings: Readings) -> bool:
-    """Whether extremes are everyday, so that one alone is no news."""
-    steps = _steps(readings)
-    if len(steps.keys) < 50:
-        return False
-    sizes = abs(steps.values)
-    usual = np.bincount(steps.keys, sizes) / np.maximum(np.bincount(steps.keys), 1)
-    # Of Gaussian noise, one step in 3,000 is so large.
-    return bool(np.mean(sizes > 4.5 * usual[steps.keys]) > 0.005)

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from streams.records import Floats, Integers
+from streams.series.clock import HOUR
 
 FEWEST_GAPS = 2
 
@@ -19,7 +20,9 @@ class Rhythm:
         self.series, self.rows = len(self.sizes), len(keys)
         self.gaps, self._owners = np.diff(times)[within], keys[1:][within]
         self.ends = times[self.sizes.cumsum() - 1]
-        self.spans = self.ends - times[self.sizes.cumsum() - self.sizes]
+        # A wrong clock, or a stray record from long ago, would stretch a series out of all measure.
+        longest = max(100 * np.quantile(self.gaps, 0.99), HOUR) if len(self.gaps) else 0
+        self.spans = np.bincount(self._owners, self.gaps * (self.gaps <= longest), self.series)
 
     @cached_property
     def beats(self) -> Floats:

@@ -36,7 +36,8 @@ class Roles:
 
 
 def roles_of(table: Table) -> Roles:
-    fields = [field for field in table.fields.values() if len(field.cells) >= FEWEST_CELLS]
+    fewest = min(FEWEST_CELLS, len(table) / 10)
+    fields = [field for field in table.fields.values() if len(field.cells) >= fewest]
     twin = _twin(table)
     roles = Roles([], [], [], twin if twin and _keeps_to_partitions(twin, table) else None)
     for field in fields:

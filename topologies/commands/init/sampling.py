@@ -22,7 +22,7 @@ from streams.kafka.cluster import Cluster
 from streams.records import Batch
 from topologies.commands.init.fields import Field, Sample, Table
 from topologies.commands.init.flattening import MOST_CELLS, Flattened, is_namable, tables_of
-from topologies.commands.init.recognition import describe, read_records
+from topologies.commands.init.recognition import MOST_DOCUMENTS, describe, read_records
 from topologies.survey.ends import Ends
 from topologies.survey.readings import FEWEST_READINGS
 
@@ -93,7 +93,7 @@ def _of_sheet(sheet: Sheet) -> Sample:
     for chunk in sheet.chunks:
         chunks.append(chunk)
         size += len(chunk.lines)
-        if size * len(contents.columns) >= MOST_CELLS:
+        if size * len(contents.columns) >= MOST_CELLS or size >= MOST_DOCUMENTS:
             break
     sample = Sample(sheet.file.name, True, size, _share(sheet.file, sheet.chunks))
     partitions, stamps, flat = np.zeros(size, np.int64), np.full(size, math.nan), None

@@ -22,6 +22,7 @@ LOGS = {
         rf"{_REQUEST}(?:(?P<bytes>\d+)|-)"
         r'(?:(?: "[^"]*")* "?(?P<request_time>\d+(?:\.\d+)?)(?:[" ]|$))?'
     ),
+    "Graphite's metrics": r"^(?P<metric>\S+) (?P<value>-?[\d.]+(?:[eE][-+]?\d+)?) (?P<time>\d{10})$",
 }
 PARTS = {
     "time": r"(?P<time>\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:[.,]\d+)?(?:Z|[+-]\d\d:?\d\d)?)",
@@ -34,7 +35,6 @@ PAIR = re.compile(
 )
 QUANTITY = re.compile(r"-?\d+(\.\d+)?([a-zA-Z%]{1,2})")
 SEGMENT = r"[A-Za-z]+(?:[_.-][A-Za-z]+)*(?:[_-]?\d)?"
-URL = re.compile(r"(path|ur[il]|request|target)$")
 MOST_PAIRS, MOST_ROUTES, DEEPEST_ROUTE = 30, 100, 4
 
 
@@ -108,7 +108,7 @@ def _add_route(table: Table, url: Field) -> None:
     # Ids may be the very names of the series, as in /hosts/17.
     if len(counts) > 1:
         table.fields |= captured
-        if len(url.texts) > MOST_ROUTES or URL.search(names.words(url.path)):
+        if len(url.texts) > MOST_ROUTES or names.URL.search(names.words(url.path)):
             del table.fields[url.path]
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from streams.errors import InputError
+from streams.files.line_kinds import NO_TABLES
 from streams.files.observations import FileDecoder
 from streams.files.opening import DataFile, NoTableError
 from streams.files.record_file import RecordFile
@@ -45,7 +46,9 @@ def file_history(
     try:
         sheet = Sheet(path, choices, say, raw_kinds(config, choices))
     except NoTableError as lines:
-        if config is None:
+        formats = {monitor.format for monitor in config.settings.monitor} if config else set()
+        if config is None or (formats == {"json"} and lines.kind in (*NO_TABLES, "otlp")):
+            lines.file.close()
             raise
         return _record_history(RecordFile(lines.file, lines.blocks), config, choices, span)
     if config is None:

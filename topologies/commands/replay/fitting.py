@@ -62,7 +62,11 @@ def raw_kinds(config: Config | None, choices: Choices) -> set[Kind]:
     if any(m.format != "json" or m.each == ENCLOSING for m in monitors):
         return set(DESCRIPTIONS)
     is_keyed = choices.key or choices.no_key or not any(map(_has_record_key, monitors))
-    return {*NO_TABLES, "otlp", "envelopes"} if is_keyed else {*NO_TABLES, "otlp"}
+    # OTLP is valid JSON, and a monitor may well have paths into it as it stands.
+    paths = [path for m in monitors for path in (m.each or "", *m.value)]
+    is_meant = any(path.startswith("resource") for path in [*paths, *choices.values])
+    kinds: dict[Kind, object] = {"envelopes": is_keyed, "otlp": not is_meant}
+    return {*NO_TABLES, *filter(kinds.get, kinds)}
 
 
 def fit_to_records(monitor: MonitorSettings, choices: Choices, file: str) -> list[MonitorSettings]:

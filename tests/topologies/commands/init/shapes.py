@@ -8,6 +8,7 @@ import base64
 import json
 import uuid
 from datetime import UTC, datetime
+from functools import cache
 
 import numpy as np
 from google.protobuf.json_format import ParseDict
@@ -28,14 +29,22 @@ def shape(monitor, key):
     return register
 
 
-def records_of(name, seed=0):
-    def encoded(part):
+def seeded():
+    return np.random.default_rng(0)
+
+
+def encoded(made):
+    def raw(part):
         if isinstance(part, bytes | None):
             return part
         return (part if isinstance(part, str) else json.dumps(part)).encode()
 
-    made = SHAPES[name][0](np.random.default_rng(seed))
-    return [(t, encoded(key), encoded(value), list(headers)) for t, key, value, *headers in made]
+    return [(time, raw(key), raw(value), headers) for time, key, value, *headers in made]
+
+
+@cache
+def records_of(name):
+    return encoded(SHAPES[name][0](seeded()))
 
 
 def iso(time):
@@ -49,7 +58,7 @@ def beats(rng, things=3):
             yield time, n, round(rng.normal(20 + 5 * n + 8 * (n == 2 and time >= CHANGE), 1), 2)
 
 
-def arrivals(rng, count=6000):
+def arrivals(rng, count=3000):
     """A time, a thing's number, and whether it has changed."""
     for time in np.sort(rng.uniform(START, END, count)).round(3).tolist():
         n = int(rng.integers(1, 4))
@@ -355,7 +364,7 @@ def things_stack(rng):
 
 
 def _analytics(rng, changing):
-    for i, (time, n, is_changed) in enumerate(arrivals(rng, 12_000)):
+    for i, (time, n, is_changed) in enumerate(arrivals(rng, 6000)):
         user, is_order = f"u-{rng.integers(40)}", rng.random() < 0.6
         if is_order and is_changed and changing == "count" and rng.random() < 0.9:
             continue
@@ -408,3 +417,8 @@ def nested_readings(rng):
     for time, n, level in beats(rng):
         readings = [{"what": "temp", "val": level}, {"what": "hum", "val": noise(rng)}]
         yield time, f"gw-{n}", {"sent": iso(time), "readings": readings}
+
+
+@shape("value", "web-2.load")
+def graphite(rng):
+    return ((time, None, f"web-{n}.load {level} {time}") for time, n, level in beats(rng))
