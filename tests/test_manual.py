@@ -108,11 +108,12 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(path):
 def test_every_flag_in_the_docs_is_one_of_its_command():
     text = "\n".join(path.read_text() for path in PAGES)
     uses = re.findall(
-        r"cusumer (demo|replay|run|notify|check|calibrate|compare|publish|ui)\b([^`\n|]*)", text
+        r"cusumer (demo|init|replay|run|notify|check|calibrate|compare|publish|ui)\b([^`\n|]*)",
+        text,
     )
     helps = {command: cusumer(command, "--help").stdout for command in {use[0] for use in uses}}
 
-    assert len(helps) == 9
+    assert len(helps) == 10
     for command, rest in uses:
         assert set(re.findall(r"--[a-z-]+", rest)) <= set(re.findall(r"--[a-z-]+", helps[command]))
 

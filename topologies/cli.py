@@ -12,7 +12,10 @@ import typer
 from streams.errors import CusumerError
 from topologies.terminal import say
 
-COMMANDS = ("demo", "replay", "run", "notify", "check", "calibrate", "compare", "publish", "ui")
+COMMANDS = (
+    *("demo", "init", "replay", "run", "notify"),
+    *("check", "calibrate", "compare", "publish", "ui"),
+)
 
 app = typer.Typer(
     name="cusumer",

@@ -103,7 +103,7 @@ class Config:
 
 def load(path: Path, **flags: object) -> Config:
     """Flags are settings of [kafka] or [worker]; one that is None was not given."""
-    return from_table(_read(path), path, **flags)
+    return from_table(read_table(path), path, **flags)
 
 
 def from_table(table: Mapping[str, Any], path: Path = Path("options"), **flags: object) -> Config:
@@ -120,7 +120,7 @@ def from_table(table: Mapping[str, Any], path: Path = Path("options"), **flags: 
     return Config(path, settings)
 
 
-def _read(path: Path) -> dict[str, Any]:
+def read_table(path: Path) -> dict[str, Any]:
     try:
         raw = path.read_bytes()
         wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))

@@ -55,7 +55,9 @@ def gain(readings: Readings, path: str) -> float:
     if not takes_turns or len(np.unique(parted.keys)) > len(parted.keys) / 5:
         return 0.0
     (jump, repeats), (jump_left, repeats_left) = _roughness(readings), _roughness(parted)
-    by_time = 1 - repeats_left / repeats if repeats > 0.3 and repeats_left < 0.02 else 0.0
+    # A field that is merely left out of a repeat, as a unit often is, does not explain it.
+    parts_repeats = repeats > 0.3 and repeats_left < 0.02 and field.min() >= 0
+    by_time = 1 - repeats_left / repeats if parts_repeats else 0.0
     return max(1 - jump_left / jump if jump and jump_left else 0.0, by_time)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streams.files.columns import TIME_NAMES, is_date
-from streams.formats.spelled_times import order_shown
+from streams.formats.spelled_times import DateOrder, order_shown
 from streams.formats.times import TimeFormat
 from streams.records import Floats
 from topologies.commands.init import names
@@ -98,9 +98,10 @@ def _in_order(field: Field, spelling: TimeFormat, sample: Sample) -> TimeFormat:
     first = field.some[0] if field.some else None
     if spelling.date_order or not isinstance(first, str) or first[:4].isdigit():
         return spelling
-    shown = Counter(filter(None, map(order_shown, field.texts)))
+    shown = Counter[DateOrder](filter(None, map(order_shown, field.texts)))
     if shown:
-        sample.settings["date_order"] = order = shown.most_common(1)[0][0]
+        order = shown.most_common(1)[0][0]
+        sample.settings["date_order"] = order
         return TimeFormat(order, spelling.zone)
     if is_date(first) and math.isnan(spelling.parse_many([first])[0]):
         sample.doubt(

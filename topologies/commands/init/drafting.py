@@ -12,8 +12,7 @@ from topologies.commands.init import sampling
 from topologies.commands.init.fields import Sample
 from topologies.commands.init.plan import plan_for
 from topologies.commands.init.writing import summary, written
-from topologies.config.loading import _read as read_table
-from topologies.config.loading import from_table
+from topologies.config.loading import from_table, read_table
 from topologies.config.section import Section
 from topologies.terminal import say
 
@@ -22,14 +21,14 @@ def draft_for_topic(
     topic: str, choices: Choices, config: Path | None, brokers: str | None, registry: str | None
 ) -> str:
     given = read_table(config) if config else {}
-    table = {name: given[name] for name in ("kafka", "registry") if name in given}
+    table: dict[str, Any] = {name: given[name] for name in ("kafka", "registry") if name in given}
     if registry and isinstance(own := table.get("registry", {}), dict):
         table["registry"] = own | {"url": registry}
     table["monitor"] = [{"topic": topic}]
     settings = from_table(table, config or Path("options"), brokers=brokers).settings
-    schemas = getattr(settings, "registry", None)
+    schemas = settings.registry
     cluster = Cluster(settings.kafka.connection())
-    sample = sampling.of_topic(cluster, topic, schemas and schemas.registry())
+    sample = sampling.of_topic(cluster, topic, schemas.registry() if schemas else None)
     tables = {"kafka": _given(settings.kafka), "registry": _given(schemas) if schemas else {}}
     return draft(sample, choices, {name: own for name, own in tables.items() if own})
 

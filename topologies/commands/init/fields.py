@@ -52,7 +52,14 @@ class Field:
             return True
         if self.is_label or 5 * sum(map(is_code, self.some)) > len(self.some):
             return False
-        return bool(np.isfinite(numbers_of(self.some).values).sum() > 0.9 * len(self.some))
+        are_unquoted = sum(type(cell) in (int, float) for cell in self.some)
+        return not self.has_words or 4 * are_unquoted > len(self.some)
+
+    @cached_property
+    def has_words(self) -> bool:
+        """More than the odd one."""
+        readable = np.isfinite(numbers_of(self.some).values).sum()
+        return self.read is None and bool(readable <= 0.9 * len(self.some))
 
     @cached_property
     def is_whole(self) -> bool:

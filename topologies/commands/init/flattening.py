@@ -1,6 +1,6 @@
 """From documents to tables: one of the documents themselves, and one for each array in them."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -11,7 +11,7 @@ from streams.records import Floats, Integers
 from topologies.commands.init.fields import Field, Table
 from topologies.commands.init.names import LABEL_SETS
 
-DEEPEST, MOST_FIELDS, MOST_ARRAYS = 10, 5000, 5
+DEEPEST, MOST_FIELDS, MOST_ARRAYS = 10, 5000, 20
 MOST_CELLS = 3_000_000
 LONGEST_VECTOR = 8
 """Up to this many numbers in an array are each a field. More are readings of one series."""
@@ -94,11 +94,8 @@ def tables_of(
     rows = np.arange(flat.size)
     fields = flat.fields() | {field.path: taken(field, field.path, rows) for field in beside}
     whole = Table(fields, partitions[rows], stamps[rows])
-    commonest = Counter({path: len(arrays) for path, arrays in flat.arrays.items()})
-    inner = (
-        _table_of(path, flat.arrays[path], whole) for path, _ in commonest.most_common(MOST_ARRAYS)
-    )
-    return [whole, *inner]
+    paths = sorted(flat.arrays, key=lambda path: -len(flat.arrays[path]))
+    return [whole, *(_table_of(path, flat, whole) for path in paths[:MOST_ARRAYS])]
 
 
 def taken(field: Field, path: str, rows: Integers) -> Field:
@@ -110,9 +107,12 @@ def taken(field: Field, path: str, rows: Integers) -> Field:
     return Field(path, len(rows), kept, cells, is_label=field.is_label)
 
 
-def _table_of(each: str, arrays: list[tuple[int, list[Any]]], whole: Table) -> Table:
+def _table_of(each: str, enclosing: Flattened, whole: Table) -> Table:
+    arrays = enclosing.arrays[each]
     flat = Flattened(element for _, array in arrays for element in array)
     rows = np.repeat([row for row, _ in arrays], [len(array) for _, array in arrays])[: flat.size]
+    # A monitor reads one array, and none inside its elements.
+    enclosing.unnamable.update(f"{each}[].{path}" for path in {*flat.arrays, *flat.unnamable})
     fields = flat.fields()
     for path, field in whole.fields.items():
         outer = path if path.startswith((KEY, "$headers.")) else f"{ENCLOSING}.{path}"

@@ -9,10 +9,8 @@ import numpy as np
 from streams.formats.paths import KEY
 from streams.formats.times import TimeFormat
 from streams.records import Integers
-from topologies.commands.init import names
 from topologies.commands.init.clocks import find_clock
 from topologies.commands.init.fields import Field, Sample, Table
-from topologies.commands.init.names import Rank
 from topologies.commands.init.naming import Key, Naming
 from topologies.commands.init.rhythm import Rhythm
 from topologies.commands.init.roles import roles_of
@@ -32,6 +30,7 @@ class Group:
     rhythm: Rhythm
     where: tuple[str, ...]
     on_schedule: bool
+    is_log: bool
 
 
 class Grouping:
@@ -43,7 +42,8 @@ class Grouping:
         self.table, self.sample = table, sample
         self.clock = find_clock(table, sample, spelling, time)
         self.roles = roles_of(table)
-        self.is_log = any(flag.of_a_log for flag in self.roles.flags)
+        self.logged = next((flag.field for flag in self.roles.flags if flag.of_a_log), None)
+        """The field that only a log's rows have."""
         self._usable = ~np.isnan(self.clock.times)
         if table.left_out:
             field, text = table.left_out
@@ -60,12 +60,18 @@ class Grouping:
             self._known[mask] = list(self._groups(rows)) if len(rows) else []
         return self._known[mask]
 
+    def _is_log(self, rows: Integers) -> bool:
+        """A metric may report a status too, as a probe's does."""
+        if self.logged is None or self.table.named_by:
+            return False
+        return bool(np.mean(self.logged.codes()[rows] >= 0) > 0.5)
+
     def _groups(self, rows: Integers) -> Iterator[Group]:
         naming = Naming(rows, self.clock.times, self.roles.labels)
         fleet = [f.path for f in self.roles.labels if f.path in self.sample.recurring]
-        fleet = [path for path in fleet if Rank.MEASURE < names.rank(path) <= Rank.HOST]
         given = naming.given(self.table.named_by) or naming.given(fleet[:1])
-        are_events = self.is_log or self.table.are_events
+        is_log = self._is_log(rows)
+        are_events = is_log or self.table.are_events
         key = None if are_events else naming.by_schedule(given)
         on_schedule = key is not None or (bool(given) and not are_events)
         if key is None:
@@ -93,4 +99,4 @@ class Grouping:
             where = tuple(condition(f.path, "!~", "") for f in absent if can_pick)
             present = tuple(field for field in key if field not in absent)
             rhythm = Rhythm(keys, self.clock.times[rows[own]])
-            yield Group(rows[own], present, keys, rhythm, where, on_schedule)
+            yield Group(rows[own], present, keys, rhythm, where, on_schedule, is_log)

@@ -62,7 +62,9 @@ def _proposals(sample: Sample, spelling: TimeFormat, time: str | None) -> list[P
         proposer = Proposer(grouping)
         own = [*proposer.flags(), *proposer.values()]
         if grouping.table.each:
-            is_counted = grouping.is_log or grouping.table.are_events or not (proposals or own)
+            is_counted = (
+                bool(grouping.logged) or grouping.table.are_events or not (proposals or own)
+            )
         else:
             is_counted = bool(own) or not are_envelopes
         proposals += [*(proposer.counts() if is_counted else ()), *own]

@@ -27,8 +27,9 @@ from topologies.commands.init.trends import Part, parts_of
 from topologies.survey.readings import Readings, ordered
 
 TRENDS = {
-    "rate": "It only rises, as a counter does, so its rise per second is watched.",
-    "slope": "It only falls, so its change per second is watched.",
+    None: "",
+    "rate": " It only rises, as a counter does, so its rise per second is watched.",
+    "slope": " It only falls, so its change per second is watched.",
 }
 
 
@@ -73,7 +74,7 @@ class Proposer:
 
     def counts(self) -> Iterator[Proposal]:
         """For events. Readings on a schedule come at one rate until they fall silent."""
-        logged = next((flag.field for flag in self._roles.flags if flag.of_a_log), None)
+        logged = self._grouping.logged
         tells = (names.OCCURRENCE.search(names.words(path)) for path in self._table.fields)
         are_readings = bool(self._roles.values) and not any(tells)
         for group in self._grouping.having(logged):
@@ -96,35 +97,31 @@ class Proposer:
         for part in self._parts(field, group, readings):
             kept = part.keys[readings.keys]
             own = Readings(readings.keys[kept], readings.times[kept], readings.values[kept], {})
-            if part.transform and (self._grouping.is_log or only_counts_rows(own)):
-                continue
-            steps = steps_of(own) if part.transform else own
-            is_wild = has_long_tail(steps)
-            is_latency = self._grouping.is_log and bool(
-                names.LATENCY.search(names.words(field.path))
-            )
-            is_summed = not group.on_schedule and not part.transform and (is_wild or is_latency)
-            every = self._window(group) if is_summed else None
-            settings: dict[str, Any] = {"value": field.path, "transform": part.transform}
-            name, purpose = field.path, f"{field.path}. {TRENDS.get(part.transform or '', '')}"
-            if every:
-                settings["aggregate"] = "p95" if is_latency else "mean"
-                kind = "What 95% stay under, of" if is_latency else "The mean of"
-                purpose = f"{kind} {field.path} in each {pace.spelled(every)}."
-            if suffix := settings.get("aggregate") or part.transform:
-                name = f"{name} {suffix}"
-            blanks = field.blanks if can_test(field.path) else []
-            where = (*part.where, *(condition(field.path, "!=", blank) for blank in blanks))
-            settings = self._windowed(
-                replace(group, where=group.where + where), every, settings, field
-            )
-            is_daily = self._clock.is_real and len(steps.keys) and follows_the_day(*steps[:3])
-            settings |= _detector(spikes=not (is_wild or every), daily=bool(is_daily))
-            yield replace(
-                self._proposal(name, purpose.strip(), settings, group, every),
-                keys=np.flatnonzero(part.keys),
-                unrest=unrest(steps),
-            )
+            if not (part.transform and only_counts_rows(own)):
+                narrowed = replace(group, where=(*group.where, *part.where, *_only_numbers(field)))
+                watched = steps_of(own) if part.transform else own
+                proposal = self._of_part(field, narrowed, part.transform, watched)
+                yield replace(proposal, keys=np.flatnonzero(part.keys), unrest=unrest(watched))
+
+    def _of_part(
+        self, field: Field, group: Group, transform: str | None, watched: Readings
+    ) -> Proposal:
+        is_wild = has_long_tail(watched)
+        is_gathered = (group.is_log or (is_wild and not group.on_schedule)) and not transform
+        every = self._window(group) if is_gathered else None
+        own: dict[str, Any] = {"value": field.path, "transform": transform}
+        name, purpose = field.path, f"{field.path}.{TRENDS[transform]}"
+        if every:
+            is_latency = group.is_log and names.LATENCY.search(names.words(field.path))
+            own["aggregate"] = "p95" if is_latency else "mean"
+            kind = f"What 95% of {name} stay under" if is_latency else f"The mean of {name}"
+            purpose = f"{kind} in each {pace.spelled(every)}."
+        if suffix := own.get("aggregate") or transform:
+            name = f"{name} {suffix}"
+        is_daily = self._clock.is_real and len(watched.keys) > 0 and follows_the_day(*watched[:3])
+        settings = self._windowed(group, every, own, field)
+        settings |= _detector(spikes=not (is_wild or every), daily=is_daily)
+        return self._proposal(name, purpose, settings, group, every)
 
     def _parts(self, field: Field, group: Group, readings: Readings) -> list[Part]:
         everything = [Part(np.ones(group.rhythm.series, bool))]
@@ -202,6 +199,15 @@ class Proposer:
         counts: Floats = np.bincount(hours - hours.min()).astype(np.float64)
         times = (hours.min() + np.arange(len(counts), dtype=np.float64)) * pace.HOUR
         return follows_the_day(np.zeros(len(counts), np.int64), times, counts)
+
+
+def _only_numbers(field: Field) -> list[str]:
+    """Conditions that pass over what is no number and no fault either, lest it be rejected."""
+    if not can_test(field.path):
+        return []
+    if field.has_words:
+        return [condition(field.path, "=~", "^-?[0-9]")]
+    return [condition(field.path, "!=", blank) for blank in field.blanks]
 
 
 def _detector(*, spikes: bool, daily: bool = False) -> dict[str, Any]:

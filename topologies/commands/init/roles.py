@@ -70,7 +70,7 @@ def _keeps_to_partitions(field: Field, table: Table) -> bool:
 
 def _flags(field: Field) -> list[Flag]:
     name = names.words(field.path)
-    if field.is_label and field.path.rpartition(".")[0] in {*names.LABEL_SETS, "attributes"}:
+    if field.is_label:
         return []
     if names.STATUS.search(name) and field.is_whole:
         codes = field.numbers()[field.rows]

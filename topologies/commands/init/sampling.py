@@ -1,7 +1,7 @@
 """Taking a sample: the latest records of a topic, or the first of a file."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, suppress
 from itertools import chain
 from pathlib import Path
@@ -19,28 +19,39 @@ from streams.formats.paths import KEY
 from streams.formats.registry.client import Registry
 from streams.kafka import reader
 from streams.kafka.cluster import Cluster
-from streams.records import Batch
+from streams.records import Batch, Source
 from topologies.commands.init.fields import Field, Sample, Table
 from topologies.commands.init.flattening import MOST_CELLS, Flattened, is_namable, tables_of
+from topologies.commands.init.names import Rank, rank
+from topologies.commands.init.naming import FEWEST_ROWS
 from topologies.commands.init.recognition import MOST_DOCUMENTS, describe, read_records
 from topologies.survey.ends import Ends
 from topologies.survey.readings import FEWEST_READINGS
 
-RECORDS_SAMPLED, BYTES_SAMPLED = 60_000, 64 << 20
+RECORDS_GLANCED, RECORDS_SAMPLED, BYTES_SAMPLED = 300, 60_000, 64 << 20
 UNKNOWN_SHARE = 0.1
 """What a sample is taken to be of a pipe that goes on beyond it."""
 
 
 def of_topic(cluster: Cluster, name: str, registry: Registry | None) -> Sample:
-    ends = Ends.of(cluster, cluster.require(name), RECORDS_SAMPLED)
-    batches = _some(reader.read(cluster.connection, ends.latest), math.inf)
-    sample = Sample(
-        name, is_file=False, share=sum(b.end - b.start for b in batches) / (ends.total or 1)
-    )
-    read_records(sample, batches, registry)
-    if any(ends.oldest.values()):
-        with suppress(InputError):  # The oldest records may be of some other kind.
-            _note_recurring(sample, _some(reader.read(cluster.connection, ends.oldest)), registry)
+    topic = cluster.require(name)
+
+    def read(ranges: Mapping[Source, range], total: int) -> tuple[Sample, list[Batch]]:
+        batches = _some(reader.read(cluster.connection, ranges), math.inf)
+        share = sum(batch.end - batch.start for batch in batches) / max(total, 1)
+        sample = Sample(name, is_file=False, share=share)
+        read_records(sample, batches, registry)
+        return sample, batches
+
+    # A glance tells how many records there is room for, so that no partition is cut short.
+    ends, records = Ends.of(cluster, topic, RECORDS_GLANCED), RECORDS_SAMPLED
+    with suppress(InputError):  # The very latest may all be tombstones.
+        records = _room_for(*read(ends.latest, ends.total))
+    ends = Ends.of(cluster, topic, records)
+    sample, _ = read(ends.latest, ends.total)
+    if any(ends.oldest.values()) and _seldom_repeated(sample):
+        with suppress(InputError):  # The oldest may be of some other kind.
+            sample.recurring = _recurring(sample, read(ends.oldest, ends.total)[0])
     return sample
 
 
@@ -76,16 +87,33 @@ def _share(file: DataFile, rest: Iterator[object]) -> float:
     return position / file.size if file.size else UNKNOWN_SHARE
 
 
-def _note_recurring(sample: Sample, oldest: list[Batch], registry: Registry | None) -> None:
-    """The names of a fleet that is far larger than the sample hardly repeat in it."""
-    older = Sample(sample.name, is_file=False)
-    read_records(older, oldest, registry)
-    for table, before in zip(sample.tables, older.tables, strict=False):
-        for path, field in table.fields.items():
-            if path in before.fields and 3 * len(field.texts) > len(field.cells):
-                shared = set(field.texts).intersection(before.fields[path].texts)
-                if len(shared) >= FEWEST_READINGS:
-                    sample.recurring.add(path)
+def _room_for(glance: Sample, batches: list[Batch]) -> int:
+    size = sum(len(value or b"") for batch in batches for value in batch.values)
+    rows = max(map(len, glance.tables))
+    cells = max(sum(len(f.cells) for f in table.fields.values()) for table in glance.tables)
+    fullness = max(size / BYTES_SAMPLED, rows / MOST_DOCUMENTS, cells / MOST_CELLS)
+    return min(int(0.7 * glance.records / fullness), RECORDS_SAMPLED)
+
+
+def _seldom_repeated(sample: Sample) -> dict[str, Field]:
+    """Names of things, as those of a fleet that is far larger than the sample would be."""
+    return {
+        path: field
+        for table in sample.tables
+        for path, field in table.fields.items()
+        if Rank.MEASURE < rank(path) <= Rank.HOST
+        and (field.is_whole or not field.is_numeric)
+        and FEWEST_ROWS * len(field.texts) > len(field.cells)
+    }
+
+
+def _recurring(latest: Sample, oldest: Sample) -> set[str]:
+    before = {path: f for table in oldest.tables for path, f in table.fields.items()}
+    return {
+        path
+        for path, field in _seldom_repeated(latest).items()
+        if path in before and len({*field.texts} & {*before[path].texts}) >= FEWEST_READINGS
+    }
 
 
 def _of_sheet(sheet: Sheet) -> Sample:

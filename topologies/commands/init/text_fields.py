@@ -22,7 +22,7 @@ LOGS = {
         rf"{_REQUEST}(?:(?P<bytes>\d+)|-)"
         r'(?:(?: "[^"]*")* "?(?P<request_time>\d+(?:\.\d+)?)(?:[" ]|$))?'
     ),
-    "Graphite's metrics": r"^(?P<metric>\S+) (?P<value>-?[\d.]+(?:[eE][-+]?\d+)?) (?P<time>\d{10})$",
+    "Graphite's metrics": r"^(?P<metric>\S+) (?P<value>[-+\d.eE]+) (?P<time>\d{10})$",
 }
 PARTS = {
     "time": r"(?P<time>\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:[.,]\d+)?(?:Z|[+-]\d\d:?\d\d)?)",

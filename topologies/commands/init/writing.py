@@ -49,8 +49,9 @@ def summary(sample: Sample, plan: Plan) -> str:
     which = "all" if sample.share >= 1 else "the first" if sample.is_file else "the latest"
     series = sum(len(monitor.keys) for monitor in plan.monitors)
     return (
-        f"{sample.name} holds {sample.description}. From {which} {count(sample.records, 'record')}, "
-        f"cusumer init proposes {count(len(plan.monitors), 'monitor')} of {series:,} series in all."
+        f"{sample.name} holds {sample.description}. From {which} "
+        f"{count(sample.records, 'record')}, cusumer init proposes "
+        f"{count(len(plan.monitors), 'monitor')} of {series:,} series in all."
     )
 
 

@@ -9,7 +9,6 @@ from streams.series.decoding import decode
 from tests.streams.series.logs import monitor_of
 from tests.topologies.commands.init.rehearsal import batches_of, config_for
 from tests.topologies.commands.init.shapes import (
-    SHAPES,
     beats,
     counted,
     encoded,
@@ -87,7 +86,19 @@ def test_a_keyless_topic_is_named_with_a_field_that_names_its_series():
     assert causes(records, monitor_of(key="disk")) == []
 
 
-@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize(
+    "shape",
+    [
+        "telegraf_lines",
+        "otlp_json",
+        "prometheus",
+        "envoy_json",
+        "debezium",
+        "senml",
+        "things_stack",
+        "names_that_say_nothing",
+    ],
+)
 def test_a_sound_config_draws_no_complaint(shape):
     records = records_of(shape)
     monitors = from_table(tomllib.loads(config_for(records))).monitors()

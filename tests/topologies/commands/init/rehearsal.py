@@ -18,11 +18,13 @@ from topologies.commands.init.recognition import read_records
 from topologies.commands.replay.files import file_history
 from topologies.config.loading import from_table
 
+PARTITIONS = 3
 
-def batches_of(records, partitions=3):
+
+def batches_of(records):
     """Spread as a producer spreads them: by key, or else anyhow."""
     homes = [
-        zlib.crc32(key or str(i).encode()) % partitions for i, (_, key, *_) in enumerate(records)
+        zlib.crc32(key or str(i).encode()) % PARTITIONS for i, (_, key, *_) in enumerate(records)
     ]
     batches = []
     for partition in sorted(set(homes)):
@@ -58,7 +60,8 @@ class Rehearsal:
     def on_topic(cls, records, text=None):
         text, batches = text or config_for(records), batches_of(records)
         monitors = from_table(tomllib.loads(text)).monitors()
-        ranges = {batch.source: range(batch.end) for batch in batches}
+        ranges = {Source("topic", partition): range(0) for partition in range(PARTITIONS)}
+        ranges |= {batch.source: range(batch.end) for batch in batches}
         return cls(text, monitors, derive((decode(b, monitors) for b in batches), monitors, ranges))
 
     @classmethod

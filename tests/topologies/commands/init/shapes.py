@@ -422,3 +422,16 @@ def nested_readings(rng):
 @shape("value", "web-2.load")
 def graphite(rng):
     return ((time, None, f"web-{n}.load {level} {time}") for time, n, level in beats(rng))
+
+
+@shape("value", "d-2/temp")
+def words_among_the_values(rng):
+    for time, n, level in beats(rng):
+        for metric, value in [("temp", level), ("door", "shut")]:
+            yield time, None, {"ts": time, "device": f"d-{n}", "metric": metric, "value": value}
+
+
+@shape("fields.sent rate", "probe/web-2")
+def a_metric_with_a_status(rng):
+    for time, n, total in counted(rng):
+        yield time, None, f"probe,host=web-{n} status_code=200i,sent={total}i {time}"

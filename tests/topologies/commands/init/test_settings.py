@@ -99,7 +99,7 @@ def test_hundreds_of_fields_make_fifty_monitors_with_those_that_moved_and_the_re
 
 def test_ids_sequence_numbers_and_passing_labels_are_neither_names_nor_values():
     rows = [
-        row | {"n": i // 3, "order_id": 7 * i, "tags": {"dc": "x", "trace": f"t{i}"}}
+        row | {"n": i // 3, "entry_id": 7 * i, "tags": {"dc": "x", "trace": f"t{i}"}}
         for i, row in enumerate(fleet())
     ]
 

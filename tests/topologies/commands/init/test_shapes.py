@@ -1,6 +1,7 @@
 """`init` and then `replay`, with no edit, find the one change in what each producer writes."""
 
 import struct
+from pathlib import Path
 
 import pytest
 
@@ -105,3 +106,23 @@ def test_a_pack_of_several_devices_is_not_blended_in_silence():
     ]
 
     assert "Some packs change bn" in config_for(encoded(packs))
+
+
+@pytest.mark.parametrize(
+    ("heading", "name"),
+    [
+        ("Telegraf", "telegraf_lines"),
+        ("prometheus-kafka-adapter", "prometheus"),
+        ("Vector", "vector"),
+        ("SenML", "senml"),
+        ("nginx", "nginx_text"),
+    ],
+)
+def test_a_recipe_in_the_manual_reads_its_producers_records(heading, name):
+    page = (Path(__file__).parents[4] / "docs/recipes.md").read_text()
+    recipe = page.partition(f"## {heading}\n")[2].split("```")[1].removeprefix("toml")
+
+    rehearsal = Rehearsal.on_topic(records_of(name), recipe)
+
+    assert all(counts.observations for counts in rehearsal.totals.monitors.values())
+    assert (rehearsal.rejects, rehearsal.advice) == ([], [])
