@@ -4,6 +4,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
@@ -34,7 +35,8 @@ PAIR = re.compile(
     r'(?:^|[\s,])([A-Za-z]\w*)="?([^\s",]+)|"([A-Za-z]\w*)": ?"?([^\s",{}\[]+)', re.ASCII
 )
 QUANTITY = re.compile(r"-?\d+(\.\d+)?([a-zA-Z%]{1,2})")
-SEGMENT = r"[A-Za-z]+(?:[_.-][A-Za-z]+)*(?:[_-]?\d)?"
+SEGMENTS = {r"[A-Za-z][\w.-]*": 0.995, r"[A-Za-z]+(?:[_.-][A-Za-z]+)*\d?": 0.95}
+"""Any word, or one that no id is like; each with the share of URLs that a few routes must cover."""
 MOST_PAIRS, MOST_ROUTES, DEEPEST_ROUTE = 30, 100, 4
 
 
@@ -97,13 +99,13 @@ def _add_route(table: Table, url: Field) -> None:
     """As many of its first segments as are no ids, and leave the routes few."""
     if len(url.texts) <= MOST_ROUTES and not any(re.search(r"\?|/\d", t) for t in url.texts):
         return
-    for depth in range(DEEPEST_ROUTE, 0, -1):
-        more = f"(?:/{SEGMENT}){{0,{depth - 1}}}" if depth > 1 else ""
-        pattern = rf"^(?:\w+://[^/]+)?(?P<route>/(?:{SEGMENT}{more}\b)?)"
+    for depth, (segment, share) in product(range(DEEPEST_ROUTE, 0, -1), SEGMENTS.items()):
+        more = f"(?:/{segment}){{0,{depth - 1}}}" if depth > 1 else ""
+        pattern = rf"^(?:\w+://[^/]+)?(?P<route>/(?:{segment}{more}\b)?)"
         captured = _captured(table, url, pattern)
         counts = sorted(n for f in captured.values() for n in Counter(f.cells).values())
         common = counts[-min(MOST_ROUTES, max(len(url.cells) // 150, 5)) :]
-        if sum(common) >= 0.95 * sum(counts):
+        if sum(common) >= share * sum(counts):
             break
     # Ids may be the very names of the series, as in /hosts/17.
     if len(counts) > 1:

@@ -1,6 +1,7 @@
 """What `init` proposes follows from the sample."""
 
 import json
+import re
 import tomllib
 
 import numpy as np
@@ -172,3 +173,22 @@ def test_the_time_can_be_chosen(tmp_path):
 def test_records_that_give_nothing_to_watch_are_an_error(value, cause):
     with pytest.raises(InputError, match=cause):
         config_for([(START, None, value, [])] * 30)
+
+
+@pytest.mark.parametrize(
+    ("url", "routes"),
+    [
+        ("/svc-1{n}/{i}?x=1", {"/svc-10", "/svc-11"}),
+        ("https://shop.example/v{n}/pay/{hex}", {"/v0/pay", "/v1/pay"}),
+        ("/v{n}/sku-{i}", {"/v0/sku", "/v1/sku"}),
+    ],
+)
+def test_a_route_is_a_url_less_its_ids(url, routes):
+    rng = seeded()
+    rows = [
+        row | {"url": url.format(n=i % 2, i=i + 10, hex=rng.bytes(8).hex())}
+        for i, row in enumerate(requests(1000, 1800))
+    ]
+    text = config_for(encoded((START, None, row) for row in rows))
+
+    assert set(re.findall("'(/[^']*)'", text.partition("[[monitor]]")[0])) == routes
