@@ -11,6 +11,7 @@ from streams.files.columns import TIME_NAMES, is_date
 from streams.formats.spelled_times import DateOrder, order_shown
 from streams.formats.times import TimeFormat
 from streams.records import Floats
+from streams.series.clock import DAY
 from topologies.commands.init import names
 from topologies.commands.init.fields import Field, Sample, Table
 
@@ -33,23 +34,30 @@ class Clock(NamedTuple):
 
 def find_clock(table: Table, sample: Sample, spelling: TimeFormat, asked: str | None) -> Clock:
     """It takes all fields of times out of the table, since they are neither names nor values."""
+    clock = _clock(table, sample, spelling, asked)
+    table.fields = {
+        path: field
+        for path, field in table.fields.items()
+        if field is not clock.field and not _holds_times(field, clock, spelling)
+    }
+    return clock
+
+
+def _clock(table: Table, sample: Sample, spelling: TimeFormat, asked: str | None) -> Clock:
     if table.time:
-        for field in [f for f in table.fields.values() if _is_named_time(f, spelling)]:
-            del table.fields[field.path]
         path, times = table.time
         return Clock(Field(path, len(table), np.arange(0), []), times, is_real=True)
-    dated = [f for f in table.fields.values() if f.path == asked or _is_named_time(f, spelling)]
-    if not dated:
-        dated = [f for f in table.fields.values() if _runs_like_time(f, table, spelling)][:1]
-    clocks = []
-    for field in dated:
-        del table.fields[field.path]
-        times = field.spread(_in_order(field, spelling, sample).parse_many(field.cells))
-        known = times[~np.isnan(times)]
-        if len(known) > len(table) / 2 and known.min() < known.max():
-            clocks.append(Clock(field, np.where(np.isnan(times), table.stamps, times), True))
-    if clocks:
-        return min(clocks, key=lambda clock: _demerits(clock, table, asked))
+    fields = table.fields.values()
+    named = [f for f in fields if f.path == asked or _is_dated(f) or _is_named_time(f, spelling)]
+    for candidates in (named, (f for f in fields if _runs_like_time(f, table, spelling))):
+        clocks = []
+        for field in candidates:
+            times = field.spread(_in_order(field, spelling, sample).parse_many(field.cells))
+            known = times[~np.isnan(times)]
+            if len(known) > len(table) / 2 and known.min() < known.max():
+                clocks.append(Clock(field, np.where(np.isnan(times), table.stamps, times), True))
+        if clocks:
+            return min(clocks, key=lambda clock: _demerits(clock, table, asked))
     if np.isnan(table.stamps).all():
         return Clock(None, np.arange(len(table), dtype=np.float64), is_real=False)
     return Clock(None, table.stamps, is_real=True)
@@ -70,14 +78,27 @@ def is_credible(times: Floats) -> NDArray[np.bool_]:
     return np.asarray((times >= low - reach) & (times <= high + reach))
 
 
+def _is_dated(field: Field) -> bool:
+    some = field.some[:20]
+    return not field.is_numeric and sum(map(is_date, some)) > 0.8 * len(some)
+
+
 def _is_named_time(field: Field, spelling: TimeFormat) -> bool:
-    if not field.some:
-        return False
-    if not field.is_numeric and sum(map(is_date, field.some[:20])) > 0.8 * len(field.some[:20]):
-        return True
-    name = names.words(field.path)
-    is_named = names.TIME.search(name) or field.path.startswith("after.")
+    is_named = names.TIME.search(names.words(field.path))
     return bool(is_named) and _within(field, spelling, YEAR_2000, YEAR_2100)
+
+
+def _holds_times(field: Field, clock: Clock, spelling: TimeFormat) -> bool:
+    """A counter of a billion bytes is no time, though it could be read as one."""
+    if _is_dated(field):
+        return True
+    if names.MOMENT.search(names.words(field.path)):
+        return _within(field, spelling, YEAR_2000, YEAR_2100)
+    if not (field.is_numeric and clock.is_real and _within(field, spelling, YEAR_2000, YEAR_2100)):
+        return False
+    apart = abs(spelling.parse_many(field.cells) - clock.times[field.rows])
+    reach = 365 * DAY if _is_named_time(field, spelling) else 7 * DAY
+    return bool(np.mean(apart < reach) > 0.9)
 
 
 def _runs_like_time(field: Field, table: Table, spelling: TimeFormat) -> bool:
@@ -90,7 +111,7 @@ def _runs_like_time(field: Field, table: Table, spelling: TimeFormat) -> bool:
 
 def _within(field: Field, spelling: TimeFormat, earliest: float, latest: float) -> bool:
     times = spelling.parse_many(field.some)
-    return bool(np.mean((times > earliest) & (times < latest)) > 0.8)
+    return bool(np.count_nonzero((times > earliest) & (times < latest)) > 0.8 * len(times))
 
 
 def _in_order(field: Field, spelling: TimeFormat, sample: Sample) -> TimeFormat:

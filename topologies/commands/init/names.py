@@ -67,9 +67,9 @@ SETTING = re.compile(
 """Any numbers that are none."""
 OCCURRENCE = re.compile(r"^(event|action)(_name|_type)?$|(user|order|session|transaction)_?id$")
 """Fields of a thing that happened, which are worth counting however evenly they come."""
-TIME = re.compile(
-    r"time|date|stamp|epoch|(^|_)(ts|t|bt|at|dt|when|unix|created|updated|sent|received)(_|$)"
-)
+MOMENT = re.compile(r"stamp|epoch|(^|_)(date|ts|bt|at|dt|when|unix|created|updated)(_|$)")
+TIME = re.compile(rf"{MOMENT.pattern}|time|^t$")
+"""Also those that may be lengths of time."""
 LATENCY = re.compile(r"latency|duration|elapsed|took|(^|_)(time|rt|rtt|ms|millis|seconds)(_|$)")
 STATUS = re.compile(r"(^|_)(status|code|response|sc|http)(_?code)?$")
 LEVEL = re.compile(r"(^|_)(level|lvl|loglevel|levelname|severity)(_text|_name)?$")
