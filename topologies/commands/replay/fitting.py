@@ -57,11 +57,12 @@ def _for_values(monitor: MonitorSettings, columns: list[str]) -> list[MonitorSet
 def raw_kinds(config: Config | None, choices: Choices) -> set[Kind]:
     """The kinds of line that are to be read as a topic's records are, and not as a table."""
     if config is None:
-        return {*NO_TABLES} if choices.values else {*NO_TABLES, "otlp", "arrays", "envelopes"}
+        is_described = choices.values or choices.key or choices.no_key
+        return {*NO_TABLES} if is_described else {*NO_TABLES, "otlp", "arrays", "envelopes"}
     monitors = config.settings.monitor
     if any(m.format != "json" or m.each == ENCLOSING for m in monitors):
         return set(DESCRIPTIONS)
-    is_keyed = choices.key or choices.no_key or not any(map(_has_record_key, monitors))
+    is_keyed = not any(map(_has_record_key, monitors))
     # OTLP is valid JSON, and a monitor may well have paths into it as it stands.
     paths = [path for m in monitors for path in (m.each or "", *m.value)]
     is_meant = any(path.startswith("resource") for path in [*paths, *choices.values])
