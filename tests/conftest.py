@@ -1,12 +1,13 @@
 import os
 import uuid
-from contextlib import closing
+from contextlib import ExitStack, closing
 from functools import cache
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.brokers import HAS_LOCAL_KAFKA, chosen_kind, start_broker
+from tests.nodes import OwnCluster
 from tests.streams.live.deployment import Deployment
 
 broker_kind = cache(chosen_kind)
@@ -39,6 +40,25 @@ def broker():
         yield started
 
 
+@pytest.fixture(scope="session")
+def shared_nodes():
+    with OwnCluster(3) as started:
+        yield started
+
+
+@pytest.fixture
+def one_node():
+    with OwnCluster(1) as started:
+        yield started
+
+
+@pytest.fixture
+def three_nodes(shared_nodes):
+    """All running and in sync. Tests share them by xdist_group("three-nodes")."""
+    shared_nodes.heal()
+    return shared_nodes
+
+
 @pytest.fixture
 def unique():
     """A name that no other test has used on the broker."""
@@ -49,3 +69,23 @@ def unique():
 def deployment(broker, unique, tmp_path):
     with closing(Deployment(broker, unique, tmp_path)) as deployed:
         yield deployed
+
+
+@pytest.fixture
+def deploy(unique, tmp_path):
+    """Makes a deployment on a cluster of the test's own, and clears its topics away afterwards."""
+    with ExitStack() as made:
+
+        def deploy(nodes, suffix="", **source):
+            name = unique + suffix
+            (tmp_path / name).mkdir()
+            made.callback(nodes.delete_topics, name)
+            deployed = made.enter_context(
+                closing(Deployment(nodes, name, tmp_path / name, **source))
+            )
+            # A worker is patient for so many sessions, and a broker is slow to start.
+            deployed.defaults["session_timeout"] = 6
+            deployed.configure()
+            return deployed
+
+        yield deploy

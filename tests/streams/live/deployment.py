@@ -7,10 +7,10 @@ import subprocess
 import threading
 import urllib.error
 import urllib.request
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 
 from confluent_kafka import Consumer, TopicPartition
-from confluent_kafka.admin import AdminClient
+from confluent_kafka.admin import AdminClient, NewTopic
 from prometheus_client.parser import text_string_to_metric_families
 
 from streams.engine.replay import Replay
@@ -25,6 +25,8 @@ from topologies.config import loading as config
 
 THRESHOLD = 5.0
 CUSUM = {"kind": "cusum", "mean": 0, "sd": 1}
+# The load must outlast any outage, and turn from a frozen broker soon.
+PERSISTENT = {"message.timeout.ms": 900_000, "socket.timeout.ms": 5000, "request.timeout.ms": 4000}
 LOOPBACK = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -76,25 +78,47 @@ class WorkerProcess:
         self.process.kill()
         self.process.wait()
 
+    def freeze(self):
+        self.process.send_signal(signal.SIGSTOP)
+
+    def assert_survives(self, seconds):
+        """For a fault whose length is the point."""
+        with suppress(subprocess.TimeoutExpired):
+            self.process.wait(seconds)
+        assert self.process.poll() is None, f"the worker has exited:\n{self.log}"
+
+    def logged(self, level, word):
+        lines = self.log.splitlines()
+        return [line for line in lines if level in line.lower().split()[:2] and word in line]
+
     def thaw(self):
         self.process.send_signal(signal.SIGCONT)
 
 
 class Deployment:
-    def __init__(self, broker, name, folder, partitions=4):
+    def __init__(self, broker, name, folder, partitions=4, **source):
         self.broker, self.name, self.folder = broker, name, folder
         self.topic = f"{name}-source"
         self.changelog = f"{name}-{self.topic}-changelog"
         self.path = folder / "config.toml"
         self.workers = []
+        self.defaults = {"session_timeout": 3, "checkpoint_interval": 0.2, "port": 0}
         self.renew_writer()
         self.admin = AdminClient(broker.connection.for_librdkafka())
-        broker.cluster.ensure(self.topic, partitions)
+        if source:
+            self.create(self.topic, partitions, **source)
+        else:
+            broker.cluster.ensure(self.topic, partitions)
         self.configure()
+
+    def create(self, topic, partitions=4, **shape):
+        """As an operator would. `shape` is replication_factor, replica_assignment or config."""
+        self.admin.create_topics([NewTopic(topic, partitions, **shape)])[topic].result()
+        wait_for(lambda: self.broker.cluster.find(topic), topic)
 
     def renew_writer(self):
         """A producer is slow to learn that its topic has changed."""
-        self.writer = Writer(self.broker.connection)
+        self.writer = Writer(self.broker.connection, PERSISTENT)
 
     def close(self):
         for worker in self.workers:
@@ -106,7 +130,7 @@ class Deployment:
         return {"name": name, "topic": self.topic, "detector": CUSUM, **limit, **settings}
 
     def configure(self, *monitors, kafka=None, **worker):
-        worker = {"session_timeout": 3, "checkpoint_interval": 0.2, "port": 0, **worker}
+        worker = self.defaults | worker
         tables = [("[kafka]", kafka or {"brokers": self.broker.address}), ("[worker]", worker)]
         for monitor in monitors or [self.monitor()]:
             own = {name: value for name, value in monitor.items() if name != "detector"}
@@ -160,20 +184,30 @@ class Deployment:
         ]
 
     def alarms(self):
-        """Each alarm once, having checked that its repeats are the very same bytes."""
+        """The committed alarms, having checked that none is there twice."""
         by_id = {}
         for _, key, value in self.records(f"{self.name}-alarms"):
             alarm = json.loads(value)
-            assert by_id.setdefault(alarm["id"], value) == value, "wrong alarms: a repeat differs"
+            assert alarm["id"] not in by_id, f"wrong alarms: {alarm['id']} is repeated"
             assert key.decode() == alarm["key"]
-        return sorted(map(json.loads, by_id.values()), key=lambda alarm: alarm["id"])
+            by_id[alarm["id"]] = alarm
+        return [by_id[name] for name in sorted(by_id)]
 
     def stored_rows(self):
         """What a worker with no local state would restore, less each row's 8-byte header."""
         latest = {(partition, key): row for partition, key, row in self.records(self.changelog)}
         return {at: row[8:] for at, row in latest.items() if row and at[1] != format.PROGRESS_KEY}
 
-    def await_checkpointed(self, topic=None):
+    def await_saved(self, rows, prefix=b"", timeout=60):
+        """State is saved apart from the published offset, soon after a worker falls idle."""
+
+        def own(rows):
+            return {at: row for at, row in rows.items() if at[1].startswith(prefix)}
+
+        wait_for(lambda: own(self.stored_rows()) == own(rows), "the wrong state to mend", timeout)
+
+    def await_checkpointed(self, topic=None, timeout=120):
+        """Until the alarms of every record so far are published."""
         sources = self.broker.cluster.require(topic or self.topic).sources
 
         def caught_up():
@@ -184,7 +218,7 @@ class Deployment:
             return group.group_offsets(sources) == end
 
         with closing(reader.Reader(self.broker.connection, self.name)) as group:
-            wait_for(caught_up, "the workers to checkpoint everything")
+            wait_for(caught_up, "the workers to checkpoint everything", timeout)
 
     def move_group(self, offset):
         sources = self.broker.cluster.require(self.topic).sources
@@ -195,7 +229,8 @@ class Deployment:
 
     def replayed(self):
         """The alarms and final rows of an undisturbed replay."""
-        history = topic_history(config.load(self.path, brokers=self.broker.address), None, None)
+        brokers = self.broker.connection.brokers
+        history = topic_history(config.load(self.path, brokers=brokers), None, None)
         replay = Replay(history.monitors)
         alarms = [alarm for piece, _ in history.read() for alarm in replay.process(piece).alarms]
         rows = {
@@ -212,9 +247,20 @@ class Deployment:
         self.await_checkpointed()
         alarms, rows = self.replayed()
         assert alarms, "the load raised no alarms, so it proves nothing"
-        same_alarms, same_rows = self.alarms() == alarms, self.stored_rows() == rows
-        assert same_alarms, "wrong alarms"
-        assert same_rows, "wrong state"
+        assert_same_alarms(self.alarms(), alarms)
+        self.await_saved(rows)
+
+
+def assert_same_alarms(live, replayed):
+    ours, theirs = ({alarm["id"]: alarm for alarm in alarms} for alarms in (live, replayed))
+    faults = {
+        "lost": sorted(theirs.keys() - ours.keys()),
+        "invented": sorted(ours.keys() - theirs.keys()),
+        "altered": [name for name, alarm in ours.items() if theirs.get(name, alarm) != alarm],
+    }
+    found = [f"{len(ids)} {fault}, such as {ids[0]}" for fault, ids in faults.items() if ids]
+    assert not found, f"wrong alarms: of {len(replayed)}, {'; '.join(found)}"
+    assert len(live) == len(replayed), "wrong alarms: some share an id"
 
 
 def await_progress(worker, records=500):

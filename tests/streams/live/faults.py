@@ -31,6 +31,14 @@ def await_sharing(*workers, partitions=4):
     wait_for(shared, "the workers to share the partitions")
 
 
+def own_topics(deployment, series=False):
+    """Those that a worker would make, each with the settings that it needs."""
+    compact, stem = {"cleanup.policy": "compact"}, f"{deployment.name}-{deployment.topic}"
+    topics = {f"{deployment.name}-{output}": {} for output in ("alarms", "snapshots", "rejected")}
+    merged = {f"{stem}-series": {}, f"{stem}-series-changelog": compact} if series else {}
+    return topics | {deployment.changelog: compact} | merged
+
+
 def wipe(folder: Path):
     shutil.rmtree(folder, ignore_errors=True)
 

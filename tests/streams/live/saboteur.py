@@ -1,7 +1,8 @@
 """A real worker with a fault built in: python -m tests.streams.live.saboteur FAULT run CONFIG
 
 FAULT is `SIGNAL:POINT`, which strikes when a checkpoint next passes that point after the worker has
-had SIGUSR1; or `no-skipping`, which breaks the worker so as to test the tests.
+had SIGUSR1; or `drop-batches`, which leaves it deaf from SIGUSR1 on, with no error to tell it so;
+or `no-skipping`, which breaks the worker so as to test the tests.
 """
 
 import os
@@ -12,6 +13,7 @@ from streams.kafka.transactions import Transactor
 from streams.live import source_partition
 from streams.live.outputs import Outputs
 from streams.live.saver import Saver
+from streams.live.worker import Worker
 from streams.state.table import Table
 from topologies.cli import main
 
@@ -82,6 +84,21 @@ def sabotage(signal_name, point):
     }[point]()
 
 
+def drop_batches():
+    deaf, on_batch = [], Worker.on_batch
+
+    def deafen(*_):
+        deaf.append(True)
+        os.write(sys.stderr.fileno(), b"Struck deaf.\n")
+
+    async def unless_deaf(worker, batch):
+        if not deaf:
+            await on_batch(worker, batch)
+
+    signal.signal(signal.SIGUSR1, deafen)
+    Worker.on_batch = unless_deaf
+
+
 def trust_the_group_offset(source, stored, commit, start):
     return dict.fromkeys(stored, commit.offset if commit else start)
 
@@ -90,6 +107,8 @@ if __name__ == "__main__":
     fault = sys.argv.pop(1)
     if fault == "no-skipping":
         source_partition.resume_offsets = trust_the_group_offset
+    elif fault == "drop-batches":
+        drop_batches()
     else:
         sabotage(*fault.split(":"))
     main()

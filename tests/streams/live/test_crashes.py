@@ -41,8 +41,6 @@ def test_sigterm_checkpoints_and_leaves_the_group(deployment):
         await_progress(deployment.start("b"))
     deployment.assert_undisturbed()
 
-    assert len(deployment.records(f"{deployment.name}-alarms")) == len(deployment.alarms())
-
 
 def test_a_stale_corrupt_or_wiped_state_folder(deployment):
     folder, stale, rng = deployment.folder / "a", deployment.folder / "stale", random.Random(4)

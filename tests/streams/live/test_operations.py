@@ -6,6 +6,7 @@ from confluent_kafka import TopicPartition
 from tests import reference
 from tests.commands import wait_for
 from tests.streams.live.deployment import CUSUM
+from tests.streams.live.faults import await_sharing
 
 pytestmark = pytest.mark.apache_kafka
 
@@ -79,6 +80,38 @@ def test_a_recreated_topic_is_noticed_while_running_and_at_the_next_start(deploy
 
     deployment.configure(deployment.monitor(generation=2))
     deployment.start()
+    deployment.assert_undisturbed()
+
+
+def test_a_deleted_source_is_not_made_again(deployment):
+    deployment.produce([("a", 0.0)] * 5)
+    worker = deployment.start()
+    deployment.await_checkpointed()
+    delete(deployment, deployment.topic)
+
+    assert worker.exit_status() == 1
+    assert deployment.topic not in deployment.admin.list_topics(timeout=30).topics
+
+
+def test_a_rolling_deploy_adds_a_topic_while_there_are_standbys(deployment):
+    deployment.configure(standbys=1)
+    old = deployment.start("a").await_ready()  # The first to join leads the group.
+    added = deployment.broker.cluster.ensure(f"{deployment.name}-added", 4).name
+    both = deployment.monitor(), deployment.monitor("added", topic=added)
+    deployment.configure(*both, standbys=1)
+    for topic in (deployment.topic, added):
+        deployment.produce(reference.readings(seed=1, count=2000, keys=30), topic)
+    new = deployment.start("b"), deployment.start("c")
+    wait_for(
+        lambda: (
+            all(w.metric("ready") and w.metric("partitions", role="active") for w in new)
+            and old.metric("ready")
+        ),
+        "old and new workers to work together",
+    )
+    old.stop()
+    await_sharing(*new, partitions=8)
+    deployment.await_checkpointed(added)
     deployment.assert_undisturbed()
 
 

@@ -1,0 +1,179 @@
+"""Brokers stop, freeze, move and lose records. The same worker must carry on, and miss nothing."""
+
+import json
+import time
+
+import pytest
+from confluent_kafka import ConsumerGroupState
+
+from tests import reference
+from tests.commands import wait_for
+from tests.nodes import DURABLE
+from tests.streams.live import faults
+from tests.streams.series.logs import MARCH
+
+pytestmark = [pytest.mark.own_kafka, pytest.mark.xdist_group("three-nodes")]
+
+
+def feed(deployment, seed):
+    deployment.renew_writer()
+    deployment.produce(reference.readings(seed, count=2000, keys=40))
+
+
+def caught_up_worker(deployment):
+    feed(deployment, seed=0)
+    worker = deployment.start().await_ready()
+    deployment.await_checkpointed()
+    return worker
+
+
+def test_a_worker_carries_on_without_the_broker_that_it_was_told_of_first(three_nodes, deploy):
+    deployment = deploy(three_nodes, **DURABLE)
+    worker = caught_up_worker(deployment)
+    three_nodes.stop(1)
+    feed(deployment, seed=1)
+
+    deployment.assert_undisturbed()
+    worker.await_ready()
+
+
+@pytest.mark.soak
+def test_any_one_broker_may_be_stopped_and_left_so(three_nodes, deploy):
+    deployment = deploy(three_nodes, **DURABLE)
+    worker = caught_up_worker(deployment)
+    for number in three_nodes.nodes:
+        three_nodes.stop(number)
+        feed(deployment, seed=number)
+        worker.assert_survives(seconds=70)  # Longer than any request is retried.
+        deployment.assert_undisturbed()
+        worker.await_ready()
+        three_nodes.heal()
+
+
+@pytest.mark.parametrize("count", [1, pytest.param(3, marks=pytest.mark.soak)])
+def test_brokers_return_at_new_addresses_behind_the_same_bootstrap_address(count, request, deploy):
+    nodes = request.getfixturevalue("three_nodes" if count == 3 else "one_node")
+    deployment = deploy(nodes, replication_factor=count)
+    worker = caught_up_worker(deployment)
+    # Of several, it would learn the first one's new address from the others.
+    nodes.kill(*nodes.nodes)
+    nodes.move(*nodes.nodes)
+    feed(deployment, seed=1)
+
+    deployment.await_checkpointed(timeout=60)
+    deployment.assert_undisturbed()
+    worker.await_ready()
+
+
+@pytest.mark.soak
+def test_a_worker_rejoins_after_a_long_outage_in_the_middle_of_a_rebalance(one_node, deploy):
+    deployment = deploy(one_node)
+    deployment.configure(session_timeout=30)
+    worker, laggard = caught_up_worker(deployment), deployment.start("b")
+    faults.await_sharing(worker, laggard)
+    laggard.freeze()  # The group waits for it, which holds the rebalance open.
+    newcomer = deployment.start("c")
+
+    def rebalancing():
+        group = one_node.admin.describe_consumer_groups([deployment.name])[deployment.name]
+        held_open = group.result().state == ConsumerGroupState.PREPARING_REBALANCING
+        return held_open and worker.get("/readyz")[0] == 503
+
+    wait_for(rebalancing, "a rebalance")
+    one_node.kill(1)
+    laggard.kill()
+    newcomer.kill()
+    worker.assert_survives(seconds=310)  # Clients give a consumer up after 300 s with no poll.
+    one_node.start(1)
+    feed(deployment, seed=1)
+
+    deployment.assert_undisturbed()
+    worker.await_ready()
+
+
+@pytest.mark.soak
+def test_a_frozen_broker_stalls_its_partitions_briefly_and_not_in_silence(three_nodes, deploy):
+    deployment = deploy(three_nodes, **DURABLE)
+    worker = caught_up_worker(deployment)
+    three_nodes.freeze(three_nodes.partitions(deployment.topic)[0].leader)
+    frozen_at = time.monotonic()
+    three_nodes.await_settled()
+    feed(deployment, seed=1)
+    fed_at = time.monotonic()
+
+    def all_read():
+        content = not worker.metric("lag_records") and worker.get("/readyz")[0] == 200
+        if worker.metric("records_total") >= 4000:
+            return True
+        assert not content or time.monotonic() < fed_at + 10, "behind, yet ready with no lag"
+        return False
+
+    wait_for(all_read, "the new leaders to be read", frozen_at + 30 - time.monotonic())
+    deployment.assert_undisturbed()
+
+
+@pytest.mark.soak
+def test_one_unavailable_changelog_partition_does_not_halt_the_others(three_nodes, deploy):
+    deployment = deploy(three_nodes, **DURABLE)
+    homes = {"replica_assignment": [[1], [2], [3], [2]], "config": {"cleanup.policy": "compact"}}
+    deployment.create(deployment.changelog, **homes)
+    deployment.create(f"{deployment.name}-alarms", **DURABLE)
+    caught_up_worker(deployment).stop()
+    three_nodes.stop(1)
+    deployment.renew_writer()
+    for partition in range(4):
+        record = reference.as_record(f"spike-{partition}", 50.0)
+        deployment.writer.send(deployment.topic, *record, partition=partition)
+    deployment.writer.flush()
+    worker = deployment.start("b")
+
+    def others_alarmed():
+        assert worker.process.poll() is None, "the worker has exited"
+        return {alarm["key"] for alarm in deployment.alarms()} >= {"spike-1", "spike-2", "spike-3"}
+
+    wait_for(others_alarmed, "alarms from the other partitions", 60)
+    three_nodes.heal()
+    deployment.assert_undisturbed()
+
+
+def report(deployment, key, first_minute, values):
+    deployment.renew_writer()
+    for minute, value in enumerate(values, first_minute):
+        record = {"ts": MARCH + 60 * minute, "value": value}
+        deployment.writer.send(deployment.topic, key.encode(), json.dumps(record).encode())
+    deployment.writer.flush()
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("meanwhile", ["frozen", "stopped"])
+@pytest.mark.parametrize("path", ["direct", "series"])
+def test_records_that_replace_truncated_ones_are_read(three_nodes, deploy, path, meanwhile):
+    unclean = {"unclean.leader.election.enable": "true"}
+    deployment = deploy(three_nodes, partitions=1, replica_assignment=[[1, 2]], config=unclean)
+    windows = {"every": "1m", "grace": "10m"} if path == "series" else {}
+    deployment.configure(deployment.monitor(time="ts", **windows))
+    for topic, config in faults.own_topics(deployment, series=path == "series").items():
+        deployment.create(topic, 1, replica_assignment=[[3, 2, 1]], config=config)
+    report(deployment, "kept", 0, [0] * 100)
+    worker = deployment.start().await_ready()
+    three_nodes.stop(2)
+    report(deployment, "lost", 100, [0] * 200)
+    deployment.await_checkpointed()
+
+    # It must not see the source while that is short, or a plain "out of range" would tell it.
+    worker.freeze() if meanwhile == "frozen" else worker.stop()
+    three_nodes.stop(1)
+    three_nodes.start(2)
+    three_nodes.await_settled()
+    report(deployment, "new", 300, [0] * 50 + [50] + [0] * 249)
+    three_nodes.heal()
+    keys = [key for _, key, _ in deployment.records(deployment.topic)]
+    assert keys == [b"kept"] * 100 + [b"new"] * 300, "the election was to lose records"
+    if meanwhile == "frozen":
+        worker.thaw()
+    else:
+        worker = deployment.start()
+    deployment.await_checkpointed()
+
+    assert worker.logged("error", "truncated")
+    assert [(a["key"], a["n"]) for a in wait_for(deployment.alarms, "an alarm")] == [("new", 51)]
