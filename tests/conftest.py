@@ -56,7 +56,8 @@ def one_node():
 def three_nodes(shared_nodes):
     """All running and in sync. Tests share them by xdist_group("three-nodes")."""
     shared_nodes.heal()
-    return shared_nodes
+    yield shared_nodes
+    shared_nodes.delete_topics()
 
 
 @pytest.fixture
@@ -73,13 +74,12 @@ def deployment(broker, unique, tmp_path):
 
 @pytest.fixture
 def deploy(unique, tmp_path):
-    """Makes a deployment on a cluster of the test's own, and clears its topics away afterwards."""
+    """Makes a deployment on a cluster of the test's own."""
     with ExitStack() as made:
 
         def deploy(nodes, suffix="", **source):
             name = unique + suffix
             (tmp_path / name).mkdir()
-            made.callback(nodes.delete_topics, name)
             deployed = made.enter_context(
                 closing(Deployment(nodes, name, tmp_path / name, **source))
             )

@@ -88,10 +88,10 @@ class OwnCluster(Nodes):
         self.start(*self.nodes)
         self.await_settled()
 
-    def delete_topics(self, prefix):
+    def delete_topics(self):
         """Or every later restart would have to load them."""
         self.heal()
-        names = [name for name in self.admin.list_topics(timeout=30).topics if prefix in name]
+        names = [name for name in self.admin.list_topics(timeout=30).topics if name[:2] != "__"]
         for deletion in self.admin.delete_topics(names).values() if names else ():
             deletion.result()
 

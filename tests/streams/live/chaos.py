@@ -72,6 +72,8 @@ class Crew:
         self._workers, self._traps = {}, {}
         for state in "ab":
             self._start(state)
+        first = self._workers["a"]
+        wait_for(lambda: first.metric("ready"), "the kernels to compile", timeout=600)
 
     def _start(self, state):
         trap = self._rng.choice(["SIGKILL", "SIGSTOP"]), self._rng.choice(saboteur.POINTS)

@@ -54,7 +54,9 @@ class WorkerProcess:
         return None, ""
 
     def metric(self, name, **labels):
-        families = text_string_to_metric_families(self.get("/metrics")[1])
+        # Tests poll this, and parsing every line would take time from the workers.
+        lines = re.findall(rf"^cusumer_{name}\b.*\n", self.get("/metrics")[1], re.MULTILINE)
+        families = text_string_to_metric_families("".join(lines))
         samples = (sample for family in families for sample in family.samples)
         named = (sample for sample in samples if sample.name == f"cusumer_{name}")
         return sum(sample.value for sample in named if labels.items() <= sample.labels.items())

@@ -27,7 +27,7 @@ def caught_up_worker(deployment):
     return worker
 
 
-def test_a_worker_carries_on_without_the_broker_that_it_was_told_of_first(three_nodes, deploy):
+def test_a_worker_carries_on_while_one_broker_of_three_is_stopped(three_nodes, deploy):
     deployment = deploy(three_nodes, **DURABLE)
     worker = caught_up_worker(deployment)
     three_nodes.stop(1)
@@ -50,12 +50,9 @@ def test_any_one_broker_may_be_stopped_and_left_so(three_nodes, deploy):
         three_nodes.heal()
 
 
-@pytest.mark.parametrize("count", [1, pytest.param(3, marks=pytest.mark.soak)])
-def test_brokers_return_at_new_addresses_behind_the_same_bootstrap_address(count, request, deploy):
-    nodes = request.getfixturevalue("three_nodes" if count == 3 else "one_node")
-    deployment = deploy(nodes, replication_factor=count)
-    worker = caught_up_worker(deployment)
-    # Of several, it would learn the first one's new address from the others.
+def assert_follows_a_move(deployment):
+    """All move at once, or the worker would learn each new address from the others."""
+    nodes, worker = deployment.broker, caught_up_worker(deployment)
     nodes.kill(*nodes.nodes)
     nodes.move(*nodes.nodes)
     feed(deployment, seed=1)
@@ -63,6 +60,16 @@ def test_brokers_return_at_new_addresses_behind_the_same_bootstrap_address(count
     deployment.await_checkpointed(timeout=60)
     deployment.assert_undisturbed()
     worker.await_ready()
+
+
+@pytest.mark.soak
+def test_a_broker_returns_at_a_new_address_behind_the_same_bootstrap_address(one_node, deploy):
+    assert_follows_a_move(deploy(one_node))
+
+
+@pytest.mark.soak
+def test_three_brokers_return_at_new_addresses(three_nodes, deploy):
+    assert_follows_a_move(deploy(three_nodes, **DURABLE))
 
 
 @pytest.mark.soak
