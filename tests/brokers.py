@@ -3,9 +3,11 @@
 import os
 import shutil
 import subprocess
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+
+from confluent_kafka import KafkaException
 
 from streams.kafka.cluster import Cluster
 from streams.kafka.connection import Connection
@@ -23,6 +25,13 @@ class Broker:
     def __post_init__(self):
         self.connection = Connection(brokers=self.address)
         self.cluster = Cluster(self.connection)
+
+
+def if_answered(ask, *arguments):
+    """None while a coordinator is moving or loading."""
+    with suppress(KafkaException):
+        return ask(*arguments)
+    return None
 
 
 def chosen_kind():

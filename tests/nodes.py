@@ -7,7 +7,7 @@ import pytest
 from confluent_kafka import Consumer, KafkaException, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource
 
-from tests.brokers import START, Broker
+from tests.brokers import START, Broker, if_answered
 from tests.commands import wait_for
 
 _script = runpy.run_path(str(START.with_name("nodes.py")))
@@ -99,7 +99,8 @@ class OwnCluster(Nodes):
         """Kafka makes them on first use, which fails while a node is away."""
         settings = {**self.connection.for_librdkafka(), "group.id": "first"}
         with closing(Consumer(settings)) as consumer:
-            consumer.committed([TopicPartition(OFFSETS, 0)], timeout=60)
+            asked = [TopicPartition(OFFSETS, 0)]
+            wait_for(lambda: if_answered(consumer.committed, asked, 10), "a group coordinator")
         in_sync = ConfigEntry(
             "min.insync.replicas",
             str(min(2, len(self.nodes))),

@@ -5,6 +5,7 @@ from contextlib import closing
 from typing import NamedTuple
 
 from streams.kafka.reader import Reader
+from tests.brokers import if_answered
 from tests.commands import wait_for
 from tests.streams.live import faults, saboteur
 
@@ -83,7 +84,7 @@ class Crew:
     def suffer(self, fault):
         victim, (how, point) = self._workers[fault.state], self._traps[fault.state]
         (survivor,) = (worker for worker in self._workers.values() if worker is not victim)
-        assert victim.process.poll() is None, "a worker has exited unbidden"
+        victim.assert_running()
         if fault.kind == "strike":
             print(f"{how} {point}, ", end="", flush=True)
             self._strike(victim, point)
@@ -124,8 +125,9 @@ class Crew:
         targets = {at: end + (at in source) for at, end in ends.items()}
 
         def passed():
-            assert all(worker.process.poll() is None for worker in workers), "a worker has exited"
-            published = group.group_offsets(targets)
+            for worker in workers:
+                worker.assert_running()
+            published = if_answered(group.group_offsets, targets) or {}
             return all(published.get(at, 0) >= target for at, target in targets.items())
 
         with closing(Reader(deployment.broker.connection, deployment.name)) as group:

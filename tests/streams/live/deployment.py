@@ -1,6 +1,7 @@
 """A config, its topics and real worker processes, with ways to see what they have done."""
 
 import json
+import os
 import re
 import signal
 import subprocess
@@ -19,6 +20,7 @@ from streams.kafka import reader
 from streams.kafka.writer import Writer
 from streams.state import format
 from tests import reference
+from tests.brokers import if_answered
 from tests.commands import CUSUMER, wait_for
 from topologies.commands.replay.topics import topic_history
 from topologies.config import loading as config
@@ -33,6 +35,8 @@ LOOPBACK = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 class WorkerProcess:
     def __init__(self, command, log_path, **options):
         self._log_path = log_path
+        # Or a crash in compiled code would leave nothing in the log.
+        options["env"] = {**options.get("env", os.environ), "PYTHONFAULTHANDLER": "1"}
         with log_path.open("w") as log:
             self.process = subprocess.Popen(command, stderr=log, **options)
 
@@ -40,9 +44,13 @@ class WorkerProcess:
     def log(self):
         return self._log_path.read_text()
 
+    def assert_running(self):
+        status = self.process.poll()
+        assert status is None, f"the worker has exited with {status}:\n{self.log}"
+
     def get(self, route):
         """(status, text), or (None, "") while nothing listens."""
-        assert self.process.poll() is None, f"the worker has exited:\n{self.log}"
+        self.assert_running()
         try:
             if url := re.search(r"http://[\d.:]+", self.log):
                 with LOOPBACK.open(url.group() + route, timeout=10) as response:
@@ -87,7 +95,7 @@ class WorkerProcess:
         """For a fault whose length is the point."""
         with suppress(subprocess.TimeoutExpired):
             self.process.wait(seconds)
-        assert self.process.poll() is None, f"the worker has exited:\n{self.log}"
+        self.assert_running()
 
     def logged(self, level, word):
         lines = self.log.splitlines()
@@ -217,7 +225,7 @@ class Deployment:
             assert running, "every worker has exited"
             # Asked each time, as a transaction's marker is written after its producer has returned.
             end = self.broker.cluster.end_offsets(sources, committed=False)
-            return group.group_offsets(sources) == end
+            return if_answered(group.group_offsets, sources) == end
 
         with closing(reader.Reader(self.broker.connection, self.name)) as group:
             wait_for(caught_up, "the workers to checkpoint everything", timeout)

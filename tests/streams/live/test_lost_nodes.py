@@ -135,7 +135,7 @@ def test_one_unavailable_changelog_partition_does_not_halt_the_others(three_node
     worker = deployment.start("b")
 
     def others_alarmed():
-        assert worker.process.poll() is None, "the worker has exited"
+        worker.assert_running()
         return {alarm["key"] for alarm in deployment.alarms()} >= {"spike-1", "spike-2", "spike-3"}
 
     wait_for(others_alarmed, "alarms from the other partitions", 60)
