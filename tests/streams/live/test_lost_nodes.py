@@ -155,7 +155,7 @@ def report(deployment, key, first_minute, values):
 @pytest.mark.parametrize("meanwhile", ["frozen", "stopped"])
 @pytest.mark.parametrize("path", ["direct", "series"])
 def test_records_that_replace_truncated_ones_are_read(three_nodes, deploy, path, meanwhile):
-    unclean = {"unclean.leader.election.enable": "true"}
+    unclean = {"unclean.leader.election.enable": "true", "min.insync.replicas": "1"}
     deployment = deploy(three_nodes, partitions=1, replica_assignment=[[1, 2]], config=unclean)
     windows = {"every": "1m", "grace": "10m"} if path == "series" else {}
     deployment.configure(deployment.monitor(time="ts", **windows))
