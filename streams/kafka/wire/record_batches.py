@@ -99,7 +99,9 @@ def committed_records(
         while batches.has_next():
             offset, length, epoch, version = _FRONT.unpack_from(raw, at)
             records, at = batches.next_batch(), at + _UNCOUNTED + length
-            if not records.validate_crc():
+            # The embedded broker gives its transaction markers no checksum.
+            is_bare_marker = version >= 2 and records.is_control_batch and records.crc == 0
+            if not is_bare_marker and not records.validate_crc():
                 raise CorruptBatchError(source, start)
             packed = Packed(offset + 1, NO_EPOCH, records)
             if version >= 2:
