@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 ROUTES = {
-    "catalog": ["/items", "/item", "/reviews"],
-    "search": ["/search", "/suggest"],
-    "account": ["/login", "/profile", "/orders"],
-    "checkout": ["/cart", "/address", "/pay", "/confirm"],
+    "catalog": ["items", "item", "reviews"],
+    "search": ["search", "suggest"],
+    "account": ["login", "profile", "orders"],
+    "checkout": ["cart", "address", "pay", "confirm"],
 }
 STEP_SECONDS = 10
 
