@@ -3,6 +3,8 @@
 import struct
 import time
 from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Future
+from threading import Thread
 from typing import Any, NamedTuple
 
 from confluent_kafka import KafkaError, KafkaException, Message, Producer, TopicPartition
@@ -110,11 +112,28 @@ class Transactor:
     def begin(self) -> None:
         self._once(self._producer.begin_transaction)
 
-    def add_offsets(self, offsets: Offsets, generation: Generation) -> None:
+    def add_offsets(self, offsets: Offsets, generation: Generation, seconds: float) -> bool:
+        """False if there was no answer in time, and then this is of no more use.
+
+        librdkafka ignores this call's time-out, and never returns if the group's coordinator has
+        left the cluster. So the call is made where it can be abandoned.
+        """
         positions = [TopicPartition(*source, *commit) for source, commit in offsets.items()]
-        self._patiently(
-            self._producer.send_offsets_to_transaction, positions, generation.for_librdkafka()
-        )
+        send, outcome = self._producer.send_offsets_to_transaction, Future[None]()
+
+        def attempt() -> None:
+            try:
+                self._patiently(send, positions, generation.for_librdkafka())
+                outcome.set_result(None)
+            except Exception as error:
+                outcome.set_exception(error)
+
+        Thread(target=attempt, daemon=True).start()
+        try:
+            outcome.result(seconds)
+        except TimeoutError:
+            return False
+        return True
 
     def add(
         self,
@@ -202,10 +221,10 @@ class Transactor:
 
 
 def error_of(failure: BaseException) -> KafkaError:
-    """The client wraps a fatal error in SystemError if a delivery report follows in one poll."""
+    """If a delivery report follows a fatal error in one poll, the client wraps it or loses it."""
     if isinstance(failure, KafkaException):
         error: KafkaError = failure.args[0]
         return error
     if failure.__cause__ is None:
-        raise failure
+        return KafkaError(KafkaError._FENCED, "the producer has failed, or has been fenced")
     return error_of(failure.__cause__)

@@ -69,9 +69,7 @@ class Publisher:
     def _transact(
         self, session: Session, alarms: list[tuple[bytes, bytes]], offsets: Offsets
     ) -> None:
-        """Offsets go first, so that a successor can see that this is open, and end it."""
-        session.alarms.begin()
-        session.alarms.add_offsets(offsets, self.generation)
+        session.begin_alarms(offsets, self.generation)
         session.alarms.add(self._topics.alarms, alarms)
         self._outputs.await_sealed()
         session.alarms.commit()

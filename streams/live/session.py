@@ -7,17 +7,19 @@ of which commits only after a transaction of alarms has shown that the worker is
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 
 from confluent_kafka import KafkaError
 
 from streams.kafka.connection import Connection
-from streams.kafka.transactions import ForbiddenError, LostError, Transactor
+from streams.kafka.transactions import ForbiddenError, Generation, LostError, Offsets, Transactor
 from streams.kafka.writer import batching
 from streams.live.topics import Topics
 
 OWNER = uuid.uuid4().hex[:12]
 """This process."""
 ALARM_SECONDS = 60
+COORDINATOR_SECONDS = (4, 8, 16, 32)
 STATE_SECONDS = (900, 300, 60, 10)
 """The longest that the broker allows, as a quota can make a save slow. No one waits that long
 for a dead worker's transaction, since its successor ends it."""
@@ -41,10 +43,25 @@ class Session:
                 ):
                     raise
         alarms = batching(min(limit, topics.limit(topics.alarms))) | {"linger.ms": 0}
-        self.alarms = Transactor(connection, alarms_id, min(seconds, ALARM_SECONDS), alarms)
-        self.alarms.prepare(topics.alarms)
+        seconds, self._alarms_topic = min(seconds, ALARM_SECONDS), topics.alarms
+        self._new_alarms = partial(Transactor, connection, alarms_id, seconds, alarms)
+        self._renew_alarms()
         for name in changelogs:
             self.state.prepare(name)
+
+    def begin_alarms(self, offsets: Offsets, generation: Generation) -> None:
+        """Offsets go first, so that a successor can see that the transaction is open and end it."""
+        for seconds in COORDINATOR_SECONDS:
+            self.alarms.begin()
+            if self.alarms.add_offsets(offsets, generation, seconds):
+                return
+            self._renew_alarms()
+        raise LostError("the group's coordinator does not answer")
+
+    def _renew_alarms(self) -> None:
+        """This aborts whatever the last producer has open."""
+        self.alarms = self._new_alarms()
+        self.alarms.prepare(self._alarms_topic)
 
     def check(self) -> None:
         if self.is_lost:
