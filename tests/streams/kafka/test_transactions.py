@@ -19,7 +19,7 @@ def test_offsets_from_one_who_is_not_in_the_group_are_refused(broker, unique):
     transactor.begin()
 
     with pytest.raises(LostError):
-        transactor.add_offsets({source: (5, "")}, Generation(unique, "nobody", 3))
+        transactor.add_offsets({source: (5, "")}, Generation(unique, "nobody", 3), 120)
 
 
 @pytest.mark.apache_kafka
@@ -27,7 +27,7 @@ def test_offsets_are_unstable_until_their_transaction_is_ended_by_a_successor(br
     (source,) = broker.cluster.ensure(unique, 1).sources
     transactor = Transactor(broker.connection, unique, 600, {})
     transactor.begin()
-    transactor.add_offsets({source: (5, "")}, Generation(unique, "", -1))
+    assert transactor.add_offsets({source: (5, "")}, Generation(unique, "", -1), 120)
     assert not broker.cluster.are_commits_stable(unique, [source])
 
     Transactor(broker.connection, unique, 10, {})
