@@ -25,12 +25,15 @@ CREDIBLE_LEAP = 2 * YEAR
 UNSET_BEFORE, SET_AFTER = 31 * YEAR, 40 * YEAR
 """A device that has lost its time starts in 1970 or 2000."""
 
-SEEN, NOW, LATEST, PACE, STRIDE, RUN, NEAREST, BEHIND, LATENESS, LEAD, CALM, DOUBT, RING = range(13)
+SEEN, NOW, LATEST, PACE, STRIDE, RUN, NEAREST, BEHIND, LATENESS, LEAD, CALM, DOUBT = range(12)
 """LATEST runs ahead of NOW on trust: it is the time to go by if no more records come.
 PACE is time a record, and STRIDE about the longest step between them.
 RUN counts the records in a row that are ahead, and NEAREST is the earliest of those.
 LEAD is the least by which a wrong clock has lately misled LATEST, and CALM the records since.
 DOUBT is the furthest time that a later record may yet show to be wrong."""
+OPENED_AT, WAITS_UNTIL, DISSENT, RING = range(12, 16)
+"""While WAITS_UNTIL is not 0, it is unsure whether the very first times were from slow clocks.
+DISSENT is how many more records have been far behind it than not."""
 SIZE = RING + RECENT
 
 
@@ -57,9 +60,10 @@ def advance(clock: Floats, time: float, grace: float) -> None:
         return
     behind = clock[NOW] - time
     clock[BEHIND] = clock[BEHIND] + 1 if behind > LONG_AGO else max(clock[BEHIND] - 1, 0.0)
-    if clock[BEHIND] > OUTVOTED:
+    clock[DISSENT] = max(clock[DISSENT] + (1 if dissents(clock, time, grace) else -1), 0.0)
+    if clock[BEHIND] > OUTVOTED or clock[DISSENT] > max(2 * RECENT, 0.75 * clock[SEEN]):
         clock[NOW] = clock[LATEST] = time
-        clock[BEHIND] = clock[RUN] = clock[LATENESS] = 0.0
+        clock[BEHIND] = clock[DISSENT] = clock[RUN] = clock[LATENESS] = 0.0
         clock[DOUBT] = time + behind
     elif behind > grace:
         clock[LATENESS] = max(clock[LATENESS], min(behind, LONG_AGO))
@@ -73,6 +77,12 @@ def advance(clock: Floats, time: float, grace: float) -> None:
 def reach(clock: Floats, grace: float) -> float:
     """A time this far ahead of a later record's is from a wrong clock, not merely out of order."""
     return float(max(HOUR, 2 * grace, 100 * clock[PACE]))
+
+
+@kernel
+def dissents(clock: Floats, time: float, grace: float) -> bool:
+    """A young clock may have opened on a crowd of fast ones, so far fewer can outvote it."""
+    return bool(clock[SEEN] <= MOST_TO_LEAP and clock[NOW] - time > reach(clock, grace))
 
 
 @kernel

@@ -13,6 +13,7 @@ from streams.monitor import Monitor
 from streams.records import MERGED, Decoded, Floats, Observations, Source
 from streams.series import clock
 from streams.series.disorder import Disorder
+from streams.series.ending import agreed_time
 from streams.series.pending import Chunk, Pending
 from streams.series.readings import DUE, FLAGS, TIME, Readings
 from streams.series.stage import SeriesStage
@@ -67,8 +68,7 @@ class _Stage:
         self._stage = SeriesStage(monitor, Watermark(), self._pending, monitor.max_keys)
         self._timed, self._disorder = True, disorder
         self._stage.merge.watermark.expect(len(spans))
-        for partition in (partition for partition, span in spans.items() if not span):
-            self._stage.merge.end(partition)
+        self._ended = [partition for partition, span in spans.items() if not span]
 
     def take(self, piece: Decoded) -> Iterator[Decoded]:
         monitor, partition = self._monitor, piece.source.partition
@@ -83,14 +83,23 @@ class _Stage:
             )
         yield from self._decoded(self._stage.take_block(block))
         if piece.end >= self._spans[partition].stop:
-            self._stage.merge.end(partition)
+            self._ended.append(partition)
+        if self._ended:
+            self._stage.merge.end(self._ended, self._agreed_time())
         yield from self._decoded(self._stage.catch_up())
         self._stage.series.drop_forgotten(stored=False)
         if self._pending.bytes_held > PENDING_BYTES:
             self._spill()
 
     def finish(self) -> Iterator[Decoded]:
-        return self._decoded(self._stage.finish())
+        paces = [float(own[clock.PACE]) for own in self._clocks.values() if own[clock.PACE]]
+        pace = self._disorder.stride if self._disorder else min(paces, default=0.0)
+        return self._decoded(self._stage.finish(self._agreed_time(), pace))
+
+    def _agreed_time(self) -> float:
+        is_sound = self._stage.merge.watermark.is_sound
+        clocks = (own for partition, own in self._clocks.items() if is_sound(partition))
+        return clock.NEVER if self._disorder else agreed_time(clocks)
 
     def _decoded(self, made: Iterable[Observations]) -> Iterator[Decoded]:
         for seen in made:

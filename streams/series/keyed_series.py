@@ -28,6 +28,8 @@ class KeyedSeries:
         self.rows, self.pool = KeyedRows(steps.WIDTH), quantiles.Pool()
         self.keys = 0
         """How many are known."""
+        self.taken = 0
+        """Readings, since this process began."""
         self._monitor, self._max_keys = monitor, max_keys
         shape, self._zone = windows.windows_of(monitor)
         support = monitor.detector.support
@@ -61,6 +63,7 @@ class KeyedSeries:
                 self.pool.of(self.places[slot])[:] = own.reshape(-1, quantiles.BIN_WIDTH)
 
     def take(self, readings: Readings) -> Iterator[Observations]:
+        self.taken += len(readings)
         readings = self._within_limit(readings)
         slots = self.rows.touch(readings.keys.tolist())
         if (order := self._order(readings, slots)) is not None:

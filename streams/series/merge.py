@@ -4,7 +4,7 @@ What it gives out depends on the messages that it has had, and not on when it is
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -62,19 +62,23 @@ class Merge:
             self.watermark.tick(tick)
         self._reached = self._level()
 
-    def end(self, partition: int) -> None:
-        self.watermark.end(partition)
+    def end(self, partitions: Sequence[int], now: float) -> None:
+        self.watermark.end(partitions, now)
         self._reached = self._level()
 
     def release(self) -> Iterator[Release]:
         return self._release(self._reached)
 
-    def finish(self) -> Iterator[Release]:
-        """For the end of a replay: all that is left. Time stops at the latest that is believed."""
-        end = self.watermark.latest
-        yield from self._release(math.nextafter(end, math.inf))
+    def drain(self) -> Iterator[Readings]:
+        """For the end of a replay: all that is due by the latest time that any clock trusts."""
+        before = math.nextafter(self.watermark.latest, math.inf)
+        self._settle_all(before)
+        return (readings for readings, _ in self.pending.release(before))
+
+    def leftovers(self, end: float) -> Iterator[Release]:
+        """After that: the readings of clocks that run ahead, all due at the `end` of time."""
         for readings in self.doubtful.values():
-            wrong = readings.table[:, DUE] > end + HOUR
+            wrong = readings.table[:, DUE] > self.watermark.latest + HOUR
             readings.table[wrong, DUE], readings.table[wrong, TIME] = end, end
             readings.table[wrong, FLAGS] = RESTAMPED
             self.pending.add(readings)
@@ -107,7 +111,7 @@ class Merge:
         self.pending.add(readings[~is_doubtful])
         held = Readings.joined([*([held] if held else []), readings[is_doubtful]])
         if block.verdicts:
-            overturn(held.table, np.array(block.verdicts, np.float64))
+            overturn(held.table, np.array(block.verdicts, np.float64), self._grace)
         return self._settle(block.partition, held, block.now - self._grace)
 
     def _settle(self, partition: int, held: Readings, before: float) -> None:
@@ -116,11 +120,14 @@ class Merge:
         if not settled.all():
             self.doubtful[partition] = held[~settled]
 
+    def _settle_all(self, before: float) -> None:
+        for partition in list(self.doubtful):
+            self._settle(partition, self.doubtful.pop(partition), before)
+
     def _release(self, before: float) -> Iterator[Release]:
         if before == NEVER:
             return
-        for partition in list(self.doubtful):
-            self._settle(partition, self.doubtful.pop(partition), before)
+        self._settle_all(before)
         yield from self.pending.release(before)
         if before != self._released:
             self._released = before

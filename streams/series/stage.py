@@ -1,11 +1,13 @@
 """The second agent, short of its detector: messages in, observations out."""
 
+import math
 from collections.abc import Iterable, Iterator
 
 from streams.monitor import Monitor
 from streams.records import Observations
 from streams.series.blocks import Block, Message
 from streams.series.clock import NEVER
+from streams.series.ending import Ending
 from streams.series.keyed_series import KeyedSeries
 from streams.series.merge import Merge, Release
 from streams.series.pending import Pending
@@ -18,6 +20,7 @@ class SeriesStage:
     def __init__(
         self, monitor: Monitor, watermark: Watermark, pending: Pending, max_keys: int
     ) -> None:
+        self._grace = monitor.grace
         self.merge = Merge(monitor.grace, watermark, pending)
         self.series = KeyedSeries(monitor, max_keys)
 
@@ -36,12 +39,16 @@ class SeriesStage:
     def catch_up(self) -> Iterator[Observations]:
         return self._derive(self.merge.release())
 
-    def finish(self) -> Iterator[Observations]:
-        """At the end of a replay."""
-        watermark = self.merge.watermark
-        if watermark.latest > NEVER:
-            yield from self._derive(self.merge.finish())
-            yield from self.series.finish(watermark.latest, watermark.stride)
+    def finish(self, now: float, pace: float) -> Iterator[Observations]:
+        """At the end of a replay, in which the clocks agree that time has reached `now`."""
+        latest, stride = self.merge.watermark.latest, self.merge.watermark.stride
+        if latest > NEVER:
+            ending = Ending(self.series, min(now, latest), self._grace, pace)
+            yield from self._derive(ending.releases(self.merge.drain(), latest))
+            yield from self._derive(self.merge.leftovers(ending.now))
+            yield from self.series.pass_time(math.nextafter(ending.now, math.inf))
+            # A leap that is not believed has stretched the stride too.
+            yield from self.series.finish(ending.now, stride if ending.now >= latest else pace)
 
     def _derive(self, releases: Iterable[Release]) -> Iterator[Observations]:
         for readings, now in releases:

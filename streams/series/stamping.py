@@ -10,7 +10,21 @@ from detectors.runtime.compiler import kernel
 from streams.records import Floats, Observations
 from streams.series import clock as stream_clock
 from streams.series.blocks import Block, Verdict
-from streams.series.clock import DOUBT, LATEST, LONG_AGO, NOW, RECENT, SEEN, STRIDE
+from streams.series.clock import (
+    DOUBT,
+    LATEST,
+    LONG_AGO,
+    MOST_TO_LEAP,
+    NEVER,
+    NOW,
+    OPENED_AT,
+    PACE,
+    RECENT,
+    RING,
+    SEEN,
+    STRIDE,
+    WAITS_UNTIL,
+)
 from streams.series.readings import (
     DOUBTFUL,
     DUE,
@@ -36,7 +50,7 @@ def stamp(clock: Floats, seen: Observations, grace: float, partition: int, end: 
     if seen.elements is not None:
         table[:, ELEMENT] = seen.elements
     passing, places = seen.passing or (np.zeros(0), np.zeros(0, np.int64))
-    found = np.empty((len(table) + len(passing), 3))
+    found = np.empty((len(table) + len(passing) + 2, 3))
     found = found[: _stamp(clock, grace, table, passing, places, found)]
     bounds = np.vstack([table[:, OFFSET : ELEMENT + 1], [end, 0]]) if len(found) else table
     verdicts = [Verdict(*map(int, bounds[int(at)]), *rest) for at, *rest in found.tolist()]
@@ -46,7 +60,7 @@ def stamp(clock: Floats, seen: Observations, grace: float, partition: int, end: 
         (end, 0),
         Readings(objects(seen.keys), table, counters),
         verdicts,
-        now=stream_clock.now_of(clock),
+        now=NEVER if clock[WAITS_UNTIL] else stream_clock.now_of(clock),
         latest=stream_clock.latest_of(clock),
         stride=float(clock[STRIDE]),
         wall=wall_clock.time(),
@@ -67,7 +81,7 @@ def _stamp(
     for row in range(len(table) + 1):
         while passed < len(passing) and places[passed] <= row:
             if not _is_unset(clock, passing[passed]):
-                count += _tell(clock, passing[passed], grace, row, verdicts[count])
+                count = _tell(clock, passing[passed], grace, row, verdicts, count)
             passed += 1
         if row == len(table):
             break
@@ -78,7 +92,7 @@ def _stamp(
             reading[TIME] = reading[DUE] = _present(clock, grace)
             reading[FLAGS] = RESTAMPED
         else:
-            count += _tell(clock, reading[TIME], grace, row, verdicts[count])
+            count = _tell(clock, reading[TIME], grace, row, verdicts, count)
             reading[DUE], reading[FLAGS] = _turn(clock, reading[TIME], grace)
             if reading[FLAGS]:
                 clock[DOUBT] = max(clock[DOUBT], reading[DUE])
@@ -96,20 +110,52 @@ def _present(clock: Floats, grace: float) -> float:
 
 
 @kernel
-def _tell(clock: Floats, time: float, grace: float, place: int, verdict: Floats) -> bool:
-    """Move the clock. Returns whether this time shows earlier ones to be wrong, with a verdict."""
+def _tell(
+    clock: Floats, time: float, grace: float, place: int, verdicts: Floats, count: int
+) -> int:
+    """Move the clock, and add any verdicts on earlier times. Returns how many there now are."""
     stream_clock.advance(clock, time, grace)
     if clock[SEEN] <= RECENT:
-        return False
+        if clock[SEEN] == RECENT:
+            _suspect_the_first(clock, grace)
+        return count
     now = max(time, clock[NOW])
     limit = now + stream_clock.reach(clock, grace)
     if time >= clock[NOW] - grace and clock[DOUBT] > limit:
         clock[DOUBT] = now
-        verdict[0], verdict[1], verdict[2] = place, now, limit
-        return True
-    # The opening ends with a verdict in any case, for the unset clocks in it.
-    verdict[0], verdict[1], verdict[2] = place, clock[NOW], NO_LIMIT
-    return bool(clock[SEEN] == RECENT + 1)
+        count = _add(verdicts, count, place, now, limit)
+    if clock[SEEN] == RECENT + 1:
+        count = _add(verdicts, count, place, clock[NOW], NO_LIMIT)
+    if clock[WAITS_UNTIL]:
+        opened, slack = clock[OPENED_AT], _slack(clock, grace)
+        is_slow = time < clock[NOW] - slack
+        if is_slow:
+            count = _add(verdicts, count, place, opened, opened - slack)
+        if is_slow or clock[NOW] > clock[WAITS_UNTIL] or clock[SEEN] > MOST_TO_LEAP:
+            clock[WAITS_UNTIL] = 0.0
+    return count
+
+
+@kernel
+def _suspect_the_first(clock: Floats, grace: float) -> None:
+    """Times far before the rest are from slow clocks if more such come, and else from a pause."""
+    clock[OPENED_AT], gap = clock[NOW], 0.0
+    for time in clock[RING:]:
+        if not stream_clock.is_unset(time, clock[NOW]):
+            gap = max(gap, clock[NOW] - time)
+    if gap > _slack(clock, grace):
+        clock[WAITS_UNTIL] = clock[NOW] + min(gap, stream_clock.reach(clock, grace))
+
+
+@kernel
+def _slack(clock: Floats, grace: float) -> float:
+    return float(max(2 * grace, RECENT * clock[PACE], 1.0))
+
+
+@kernel
+def _add(verdicts: Floats, count: int, place: int, time: float, limit: float) -> int:
+    verdicts[count, 0], verdicts[count, 1], verdicts[count, 2] = place, time, limit
+    return count + 1
 
 
 @kernel
@@ -117,20 +163,30 @@ def _turn(clock: Floats, time: float, grace: float) -> tuple[float, float]:
     behind, is_opening = clock[NOW] - time, clock[SEEN] <= RECENT
     due = time if is_opening and behind > LONG_AGO else max(time, clock[NOW] - grace)
     is_far = behind > LONG_AGO or -behind > stream_clock.reach(clock, grace)
-    return due, DOUBTFUL if is_opening or is_far else 0.0
+    return due, DOUBTFUL if is_opening or is_far or stream_clock.dissents(
+        clock, time, grace
+    ) else 0.0
 
 
 @kernel
-def overturn(table: Floats, verdicts: Floats) -> None:
-    """Apply verdicts, a row each, to the doubtful readings before them."""
+def overturn(table: Floats, verdicts: Floats, grace: float) -> None:
+    """Apply verdicts, a row each, to the doubtful readings before them.
+
+    One whose limit is before its time is about slow clocks: what is due before the limit is late.
+    """
     for row in range(len(table)):
         reading = table[row]
         for at in range(len(verdicts)):
             offset, element, time, limit = verdicts[at]
             if (reading[OFFSET], reading[ELEMENT]) >= (offset, element):
                 continue
-            if reading[TIME] > limit or stream_clock.is_unset(reading[TIME], time):
+            if limit < time:
+                if reading[DUE] < limit:
+                    reading[DUE] = time - grace
+            elif reading[TIME] > limit or stream_clock.is_unset(reading[TIME], time):
                 reading[TIME] = reading[DUE] = time
                 reading[FLAGS] = RESTAMPED
             elif reading[DUE] > limit:  # It only seemed late, by a clock that was itself wrong.
                 reading[DUE] = reading[TIME]
+            elif limit == NO_LIMIT:  # Likewise, by the first few times of all.
+                reading[DUE] = min(reading[DUE], max(reading[TIME], time - grace))

@@ -138,8 +138,10 @@ def _read(rules: Rules, work: Work, slot: int, reading: Floats, transform_kind: 
     elif transform_kind:
         value = transform.step(transform_kind, row[TRANSFORM:], value, time)
     if rules.windows.every and not math.isnan(value):
-        # The time that a slow clock skips when it is put right had no windows.
-        _enter(rules, work, slot, time, value, fills=due > time or not was_behind)
+        # The time that a slow clock skips when it is put right had no windows, nor had a leap
+        # that nobody else made.
+        fills = due > time or (due == time and not was_behind)
+        _enter(rules, work, slot, time, value, fills)
     if is_newest or (time == row[NEWEST] and _is_further(reading, row)):
         row[NEWEST], row[NEWEST_LAG] = time, due - time
         row[PARTITION], row[OFFSET] = reading[readings.PARTITION], reading[readings.OFFSET]

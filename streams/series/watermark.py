@@ -22,7 +22,7 @@ FRESH = (NEVER, NEVER, NEVER, NEVER, -1, 0, 0, 0, 0, 0)
 class Watermark:
     def __init__(self, stored: Sequence[Sequence[float]] = ()) -> None:
         self.partitions: Floats = np.array(stored, np.float64).reshape(-1, len(FRESH))
-        self._ended: set[int] = set()
+        self._ended, self._ended_at = list[int](), NEVER
         self._sort_out()
 
     def expect(self, partitions: int) -> None:
@@ -87,14 +87,14 @@ class Watermark:
         quiet = self.partitions[self._sound, QUIET].min(initial=np.inf)
         row[PROMISED] = self._levels()[busy].min() if busy.any() else self.latest + quiet
 
-    def end(self, partition: int) -> None:
-        """In a replay: it has no more records."""
-        self._ended.add(partition)
+    def end(self, partitions: Sequence[int], now: float) -> None:
+        """In a replay: these have no more records, and hold nothing back until `now`."""
+        self._ended, self._ended_at = list(partitions), now
 
     def _levels(self) -> Floats:
         levels = np.maximum(self.partitions[:, NOW], self.partitions[:, VOUCHED])
         if self._ended:
-            levels[list(self._ended)] = self.latest
+            levels[self._ended] = self._ended_at
         return np.asarray(levels)
 
     def _sort_out(self) -> None:

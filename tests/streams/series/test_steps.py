@@ -30,7 +30,8 @@ def test_a_rate_is_the_rise_per_second_and_a_fall_is_a_reset(path):
 @PATHS
 def test_counter_resets_raise_no_alarm_and_a_tripled_rate_does(path):
     rises = np.random.default_rng(0).poisson(np.repeat([500, 1500], [1500, 100]))
-    totals = np.concatenate([np.cumsum(part) for part in np.split(rises, [300, 700, 701, 1100])])
+    # Each reset is a fall. One that leaves the counter higher than before cannot be seen.
+    totals = np.concatenate([np.cumsum(part) for part in np.split(rises, [300, 700, 702, 1100])])
     log = readings(*zip(range(0, 60 * 1600, 60), totals.tolist(), strict=True))
     (alarm,) = watch(log, keyed_by="id", transform="rate", detector={}, **path).alarms
 
