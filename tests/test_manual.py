@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tomllib
 from dataclasses import fields
+from functools import cache
 from pathlib import Path
 
 import jsonschema
@@ -37,19 +38,36 @@ def validate(event):
     name = "incident" if "status" in event else "alarm" if "id" in event else "snapshot"
     schema = json.loads((ROOT / f"docs/schemas/{name}.json").read_text())
     jsonschema.validate(event, schema)
-    assert event.keys() == schema["properties"].keys()
+    described = schema["properties"].keys()
+    sometimes = set() if name == "incident" else {"labels", "recovers"}
+    assert described - sometimes <= event.keys() <= described
+
+
+# The key that examples/simulate.py changes, and when.
+PLANTED = {
+    "orders-dropping": ("FR", "2026-03-01T18:00"),
+    "route-errors": ("/pay", "2026-03-01T04:00"),
+    "route-p95": ("catalog//search", "2026-03-01T04:00"),
+    "service-errors": ("shop", "2026-03-01T04:00"),
+}
+
+
+@cache
+def simulated(topic):
+    simulate = [sys.executable, ROOT / "examples/simulate.py", topic]
+    return subprocess.run(simulate, capture_output=True, text=True, check=True).stdout
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
 def test_an_example_finds_its_planted_change_and_its_events_fit_the_schemas(example, tmp_path):
-    simulate = [sys.executable, ROOT / "examples/simulate.py", example.stem]
-    records = subprocess.run(simulate, capture_output=True, text=True, check=True).stdout
+    records = simulated(tomllib.loads(example.read_text())["monitor"][0]["topic"])
     snapshots = tmp_path / "snapshots.jsonl"
     result = cusumer("replay", example, "--file", "-", "--snapshots", snapshots, input=records)
     alarms = json_lines(result.stdout)
 
-    assert {alarm["key"] for alarm in alarms} == {"changed"}, result.stderr
-    assert alarms[0]["n"] > 2000
+    key, time = PLANTED.get(example.stem, ("changed", "2026-03-07T22:45"))
+    assert {alarm["key"] for alarm in alarms} == {key}, result.stderr
+    assert alarms[0]["time"] > time
     for event in alarms + json_lines(snapshots.read_text()):
         validate(event)
 
@@ -83,9 +101,12 @@ def test_the_tutorial_runs_as_written(broker, tmp_path):
         assert result.returncode == 0, result.stderr
         printed.append([json.loads(line) for line in result.stdout.splitlines() if line[:1] == "{"])
 
-    with_no_config, from_file, _, from_topic = printed
-    assert len(with_no_config) > len(from_file) == 1
-    assert [alarm["change"] for alarm in from_topic] == [from_file[0]["change"]]
+    _, from_file, _, from_topic = printed
+    assert from_file[0]["labels"] == {"route": "/pay"}
+    assert "2026-03-01T04:00" < from_file[0]["time"] < "2026-03-01T04:10"
+    assert [alarm["change"] for alarm in from_topic] == [alarm["change"] for alarm in from_file]
+    shown = tomllib.loads(blocks(page("tutorial"), "toml")[0])
+    assert shown == tomllib.loads((ROOT / "examples/route-errors.toml").read_text())
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
@@ -121,8 +142,10 @@ def test_every_flag_in_the_docs_is_one_of_its_command():
 def test_everything_public_is_in_the_docs():
     tables = {name: list(table.model_fields) for name, table in config.TABLES.items()}
     of_notify = [*tables.pop("incidents"), *tables.pop("notify")]
+    of_registry = tables.pop("registry")
     expected = {
         "configuration": [name for names in tables.values() for name in names],
+        "formats": of_registry,
         "notify": [*of_notify, *(f"cusumer_{name}" for name in NOTIFY_METRICS)],
         "python-api": [*detectors.__all__, *analysis.__all__],
         "operations": [f"cusumer_{name}" for name in METRICS],

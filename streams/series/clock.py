@@ -31,7 +31,7 @@ PACE is time a record, and STRIDE about the longest step between them.
 RUN counts the records in a row that are ahead, and NEAREST is the earliest of those.
 LEAD is the least by which a wrong clock has lately misled LATEST, and CALM the records since.
 DOUBT is the furthest time that a later record may yet show to be wrong."""
-OPENED_AT, WAITS_UNTIL, DISSENT, RING = range(12, 16)
+OPENED_AT, WAITS_UNTIL, DISSENT, LAST_STEP, RING = range(12, 17)
 """While WAITS_UNTIL is not 0, it is unsure whether the very first times were from slow clocks.
 DISSENT is how many more records have been far behind it than not."""
 SIZE = RING + RECENT
@@ -117,8 +117,10 @@ def _trust(clock: Floats, time: float, grace: float) -> None:
         clock[LEAD], clock[CALM] = min(-gain, 2 * credible), 0.0
         clock[LATEST], gain = time, 0.0
     elif gain > 0:
+        # A long step is usual if it comes twice in a row, as when a fleet reports on the hour.
+        repeated, clock[LAST_STEP] = min(gain, clock[LAST_STEP]), gain
         clock[LATEST], gain = time, min(gain, 20 * clock[PACE] + max(grace, 1.0))
-        clock[STRIDE] = max(gain, 0.98 * clock[STRIDE])
+        clock[STRIDE] = max(gain, repeated, 0.98 * clock[STRIDE])
     clock[PACE] += (max(gain, 0.0) - clock[PACE]) / min(clock[SEEN], 100.0)
     if clock[CALM] > MOST_TO_LEAP:
         clock[LEAD] = 0.0

@@ -31,7 +31,7 @@ class Disorder:
         )
         if credible[-1] > self.latest:
             self.latest = float(credible[-1])
-            self.stride = float(np.median(np.diff(credible))) if len(credible) > 1 else 0.0
+            self.stride = float(np.quantile(np.diff(credible), 0.99)) if len(credible) > 1 else 0.0
 
     @property
     def is_gross(self) -> bool:

@@ -18,7 +18,8 @@ from streams.series.steps import END, IS_KNOWN, NEXT_AT, WINDOW, Rules, Work
 from streams.series.ties import untied
 
 NUMBERS_AT_ONCE = 1 << 19
-STRIDES_TO_SPARE = 3
+STRIDES_TO_SPARE = 1.5
+"""Under 2, so that a regular series that is short of one reading has not filled its window."""
 
 
 class KeyedSeries:

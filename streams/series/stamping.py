@@ -11,6 +11,7 @@ from streams.records import Floats, Observations
 from streams.series import clock as stream_clock
 from streams.series.blocks import Block, Verdict
 from streams.series.clock import (
+    DISSENT,
     DOUBT,
     LATEST,
     LONG_AGO,
@@ -60,11 +61,16 @@ def stamp(clock: Floats, seen: Observations, grace: float, partition: int, end: 
         (end, 0),
         Readings(objects(seen.keys), table, counters),
         verdicts,
-        now=NEVER if clock[WAITS_UNTIL] else stream_clock.now_of(clock),
+        now=NEVER if _is_unsure(clock) else stream_clock.now_of(clock),
         latest=stream_clock.latest_of(clock),
         stride=float(clock[STRIDE]),
         wall=wall_clock.time(),
     )
+
+
+def _is_unsure(clock: Floats) -> bool:
+    """Until it knows whether it opened on wrong clocks, it must hold the other partitions back."""
+    return bool(clock[WAITS_UNTIL] or clock[DISSENT] >= clock[SEEN] - RECENT)
 
 
 @kernel

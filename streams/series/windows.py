@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from detectors.runtime.compiler import kernel
 from detectors.runtime.stage import LARGEST, clip
 from streams.monitor import Monitor
@@ -38,6 +40,14 @@ def windows_of(monitor: Monitor) -> tuple[Windows, Zone]:
     origin = FIRST_MONDAY if every % (7 * DAY) == 0 else 0.0
     windows = Windows(float(every), origin, aggregate, share, aggregate in (COUNT, SUM))
     return windows, local_clock.table_of(monitor.time_format.zone if every % DAY == 0 else None)
+
+
+def weights_of(monitor: Monitor, ends: Floats) -> Floats | None:
+    """As `weight`, for windows that have already been made. None if all would be 1."""
+    windows, zone = windows_of(monitor)
+    if not windows.fills or zone.shape[1] == 1:
+        return None
+    return np.array([weight(windows, zone, end) for end in ends.tolist()])
 
 
 @kernel

@@ -137,6 +137,7 @@ def _mark(alarm: Event, components: list[int], began: int, at: int) -> dict[str,
     change = alarm["change"]
     return {
         **{name: alarm[name] for name in ("type", "direction", "time", "n", "statistic")},
+        **{name: alarm.get(name) for name in ("aspect", "recovers")},
         "change": {**change, "before": levels(change["before"]), "after": levels(change["after"])},
         "began": began,
         "at": at,

@@ -101,6 +101,14 @@ def test_a_clock_that_opens_on_a_fast_crowd_recovers_in_time_to_see_a_silence(er
     assert all(run.values(device)[:29] == [2] * 29 for device in SOUND[1:])
 
 
+@pytest.mark.parametrize("keys", [1, 200])
+@pytest.mark.parametrize(("hours", "whole"), [(24, 4), (23, 3), (22, 3)])
+def test_hourly_readings_end_with_their_last_whole_window(keys, hours, whole):
+    log = [{"ts": MARCH + HOUR * hour, "id": f"k{i}"} for hour in range(hours) for i in range(keys)]
+
+    assert watch(log, key="id", every="6h", aggregate="count").values("k0") == [6] * whole
+
+
 @settings(max_examples=15)
 @given(
     st.integers(0, 10**6),

@@ -17,6 +17,7 @@ from streams.engine.update import AT, LENGTH, Trace
 from streams.errors import InputError
 from streams.kafka.cluster import Cluster
 from streams.monitor import Monitor
+from streams.series.windows import weights_of
 from topologies.commands.ui.lookback import Lookback, look_back, observations_of
 from topologies.commands.ui.published import Alarm
 from topologies.pages.evidence import Series, evidence
@@ -35,6 +36,7 @@ def explain(cluster: Cluster, name: str, monitor: Monitor | None, alarm: Alarm) 
     found = look_back(cluster, name, monitor, alarm)
     series = found.series
     seen = observations_of(key_of(alarm.model_dump()), series)
+    seen = replace(seen, weights=weights_of(monitor, seen.times))
     _, trace = KeyedMonitor(monitor.of_observations()).update(seen)
     exact = _reproduces(trace, series, alarm)
     series["statistic"] = trace.statistics
@@ -71,10 +73,16 @@ def _reproduces(trace: Trace, series: Series, alarm: Alarm) -> bool:
 def _notes(found: Lookback, alarm: Alarm, exact: bool) -> list[str]:
     if exact:
         return ["This is the worker's statistic: a replay of the key gives the very same alarm."]
+    if not len(found.series):
+        return ["No observation of this key was found before its silence."]
     first = int(found.series["n"][0])
     notes = [
         "The dotted statistic is recomputed from these readings alone, and is not the worker's. "
-        "The alarm and its levels are the worker's."
+        + (
+            "It has no part in a silence."
+            if alarm.type == "silence"
+            else "The alarm and its levels are the worker's."
+        )
     ]
     if found.limit:
         cause = {

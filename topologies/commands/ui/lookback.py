@@ -55,11 +55,16 @@ def look_back(cluster: Cluster, name: str, monitor: Monitor, alarm: Alarm) -> Lo
     """`name` is the config's."""
     length = alarm.n - alarm.change.n + 1
     wanted = alarm.n if alarm.n <= WHOLE_HISTORY else min(alarm.n, length + BEFORE_CHANGE)
+    # Readings and observations need not be one to one.
+    loses_some = monitor.transform or monitor.marks_counters or monitor.late == "skip"
+    to_read = 2 * wanted + AFTER_ALARM if loses_some or monitor.each else wanted
     if monitor.is_direct:
-        series, records, at_start = _from_source(cluster, monitor, alarm, wanted)
+        series, records, at_start = _from_source(cluster, monitor, alarm, to_read)
     else:
-        series, records, at_start = _from_series_topic(cluster, name, monitor, alarm, wanted)
+        series, records, at_start = _from_series_topic(cluster, name, monitor, alarm, to_read)
     at = _place_of(alarm, series, monitor)
+    if at is None and alarm.type == "silence" and alarm.n == 1:
+        return Lookback(series[:0], records, None)
     if at is None:
         raise _gone(alarm) if records or at_start else _too_slow()
     series = series[max(0, at + 1 - alarm.n) : at + 1 + AFTER_ALARM]
@@ -79,8 +84,6 @@ def _from_source(
     first, end = cluster.first_offsets([source])[source], cluster.end_offsets([source])[source]
     if not first <= offset < end:
         raise _gone(alarm)
-    if monitor.transform or monitor.late == "skip" or monitor.each:
-        wanted = 2 * wanted + AFTER_ALARM  # Readings and observations are not one to one.
     with closing(Reader(cluster.connection, "cusumer-ui")) as reader:
         search = _Search(cluster, reader, monitor, alarm)
         before = search.outward(range(offset, first - 1, -1), wanted, share=0.8)
@@ -121,7 +124,9 @@ def _place_of(alarm: Alarm, series: Series, monitor: Monitor) -> int | None:
     """Of the observation that raised it; for a silence, of the last before it."""
     moment = TimeFormat().parse(alarm.time) if alarm.time else math.nan
     if alarm.type == "silence":
-        fits = series["time"] < moment + 5e-4 * ("recovers" not in alarm.model_fields_set)
+        # A return's own reading is not yet counted, but a window that ends with it is.
+        is_excluded = alarm.recovers is not None and not monitor.every
+        fits = series["time"] < moment + (-5e-4 if is_excluded else 5e-4)
     else:
         fits = (series["value"] == np.array(alarm.value, float)).all(axis=1)
         fits &= series["offset"] == alarm.source.offset

@@ -13,6 +13,14 @@ function alarmDots(x, y, yaxis) {
   return { type: "scatter", mode: "markers", name: "alarm", x, y, yaxis, marker, hoverinfo: "skip" };
 }
 
+const isSilence = (alarm) => alarm.type === "silence";
+
+/** Where an alarm's stretch begins and ends. A silence has no observations, so it goes by its times. */
+function stretchOf(alarm, x, timed) {
+  if (!isSilence(alarm) || !timed) return [x[alarm.began], x[alarm.at]];
+  return [alarm.change.time, alarm.time].map((time) => plotTime(Date.parse(time)));
+}
+
 /** Two standard deviations around the baseline: a closed shape for each unbroken stretch. */
 function band(x, { mean, sd }, yaxis) {
   const outline = { x: [], y: [] };
@@ -34,9 +42,10 @@ function band(x, { mean, sd }, yaxis) {
 
 /** The levels that each alarm gives: after its change and, where no baseline is drawn, before. */
 function levels(x, { alarms, recomputed }, index, yaxis) {
+  const changes = alarms.filter((alarm) => !isSilence(alarm));
   const segments = (level, from, to) => [
-    alarms.flatMap((alarm) => [x[from(alarm)], x[to(alarm)], null]),
-    alarms.flatMap(({ change }) => [change[level][index], change[level][index], null]),
+    changes.flatMap((alarm) => [x[from(alarm)], x[to(alarm)], null]),
+    changes.flatMap(({ change }) => [change[level][index], change[level][index], null]),
   ];
   const draw = (name, hue, ...span) =>
     line(...segments(name, ...span), yaxis, name, { color: colour(hue), width: 2.5 });
@@ -46,8 +55,8 @@ function levels(x, { alarms, recomputed }, index, yaxis) {
 }
 
 function evidenceTraces(evidence, x) {
-  const { alarms, components, statistic, recomputed } = evidence;
-  const alarmed = alarms.map((alarm) => x[alarm.at]);
+  const { alarms, components, statistic, recomputed, timed } = evidence;
+  const alarmed = alarms.map((alarm) => stretchOf(alarm, x, timed)[1]);
   const readings = components.flatMap((component, index) => {
     const yaxis = `y${index + 2}`;
     const mode = x.length < 60 ? "lines+markers" : "lines";
@@ -57,15 +66,16 @@ function evidenceTraces(evidence, x) {
       line(x, component.value, yaxis, "reading", thin, { name: "reading", mode, opacity: 0.7 }),
       line(x, component.mean, yaxis, "baseline", { color: colour("baseline"), width: 1.5 }),
       ...levels(x, evidence, index, yaxis),
-      alarmDots(alarmed, alarms.map((alarm) => component.value[alarm.at]), yaxis),
+      alarmDots(alarmed, alarms.map((alarm) => component.value[alarm.at] ?? 0), yaxis),
     ];
   });
   const style = { color: colour("statistic"), width: 1.2, dash: recomputed ? "2px,2px" : "solid" };
   const top = statisticRange(evidence)[1];
+  const heights = alarms.map((alarm) => (isSilence(alarm) ? null : Math.min(alarm.statistic ?? top, top)));
   return [
     ...readings,
     line(x, statistic, "y", recomputed ? "recomputed" : "statistic", style, { name: "statistic" }),
-    { ...alarmDots(alarmed, alarms.map((a) => Math.min(a.statistic ?? top, top)), "y"), cliponaxis: false },
+    { ...alarmDots(alarmed, heights, "y"), cliponaxis: false },
   ];
 }
 
@@ -75,14 +85,17 @@ function statisticRange({ statistic, threshold }) {
   return [Math.max(lowest, -threshold) - 0.04 * threshold, 1.5 * threshold];
 }
 
+/** A path's end says most, but the words of a derived series, such as "p95 of", come first. */
+const shortened = (name) => (name.includes(" ") ? `${name.slice(0, 11)}…${name.slice(-12)}` : `…${name.slice(-23)}`);
+
 function evidenceLayout(evidence, x, height) {
   const { alarms, components, threshold, timed } = evidence;
   const title = (text) => ({ text, standoff: 14 });
   const panel = (1 - STATISTIC_SHARE) / components.length;
   const tall = { yref: "paper", y0: 0, y1: 1, layer: "below" };
-  const marks = alarms.flatMap(({ began, at }) => [
-    { ...tall, type: "rect", x0: x[began], x1: x[at], fillcolor: colour("delay"), line: { width: 0 } },
-    { ...tall, type: "line", x0: x[began], x1: x[began], line: { color: colour("change"), width: 0.7 } },
+  const marks = alarms.map((alarm) => stretchOf(alarm, x, timed)).flatMap(([began, at]) => [
+    { ...tall, type: "rect", x0: began, x1: at, fillcolor: colour("delay"), line: { width: 0 } },
+    { ...tall, type: "line", x0: began, x1: began, line: { color: colour("change"), width: 0.7 } },
   ]);
   const limit = { color: colour("alarm"), width: 1, dash: "5px,4px" };
   const layout = {
@@ -107,7 +120,7 @@ function evidenceLayout(evidence, x, height) {
       domain: [1 - (index + 1) * panel + PANEL_GAP, 1 - index * panel],
       automargin: true,
       fixedrange: true,
-      title: title(label(name.length > 24 ? `…${name.slice(-23)}` : name)),
+      title: title(label(name.length > 24 ? shortened(name) : name)),
     });
   });
   return layout;
@@ -125,20 +138,30 @@ function legend({ recomputed }) {
   return element("div.legend", ...entries.map(([kind, name]) => element("span", element(`i.${kind}`), name)));
 }
 
-function alarmTable({ alarms }, x, chart) {
+/** A silence may end after the last observation, where zoomTo would not reach. */
+function zoomToAlarm(chart, evidence, x, alarm, context) {
+  if (!isSilence(alarm) || !evidence.timed || alarm.at + context < x.length) return zoomTo(chart, x, alarm, context);
+  if (alarm.at <= context) return Plotly.relayout(chart, { "xaxis.autorange": true });
+  const [from, to] = [evidence.x[alarm.at - context], Math.max(evidence.x.at(-1), Date.parse(alarm.time))];
+  return Plotly.relayout(chart, { "xaxis.range": [from, to + 0.03 * (to - from)].map(plotTime) });
+}
+
+function alarmTable(evidence, x, chart) {
+  const { alarms } = evidence;
   const rows = alarms.map((alarm) => {
     const { change } = alarm;
+    const lasted = (Date.parse(alarm.time) - Date.parse(change.time)) / 1000;
     const row = element(
       "tr",
       element("td", when(alarm)),
       element("td", alarmKind(alarm)),
-      element("td", alarm.type === "silence" ? "" : change.before.map((before, i) => movement(before, change.after[i])).join(";  ")),
+      element("td", isSilence(alarm) ? `nothing for ${duration(lasted)}` : change.before.map((before, i) => movement(before, change.after[i])).join(";  ")),
       element("td", when(change)),
-      element("td.number", alarm.type === "silence" ? "" : whole(alarm.n - change.n + 1)),
+      element("td.number", isSilence(alarm) ? "" : whole(alarm.n - change.n + 1)),
     );
     return clickable(row, () => {
       markCurrent(rows, row);
-      zoomTo(chart, x, alarm, 60);
+      zoomToAlarm(chart, evidence, x, alarm, 60);
     });
   });
   const headings = ["Alarm", "Type", "Before → after", "Change began", "#Observations to detect"];
@@ -170,5 +193,5 @@ async function drawEvidence(target, key, evidence, notes, height, { zoomed } = {
   );
   await plot(chart, evidenceTraces(evidence, x), evidenceLayout(evidence, x, height));
   fitOnZoom(chart, evidence);
-  if (zoomed) await zoomTo(chart, x, evidence.alarms[0], 300);
+  if (zoomed) await zoomToAlarm(chart, evidence, x, evidence.alarms[0], 300);
 }

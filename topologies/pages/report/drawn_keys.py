@@ -48,7 +48,7 @@ def packed_evidence(
         for subject, file in files.items():
             file.flush()
             series = (
-                np.asarray(np.memmap(file, layout, "r")) if file.tell() else np.zeros(1, layout)
+                np.asarray(np.memmap(file, layout, "r")) if file.tell() else np.zeros(0, layout)
             )
             found = evidence(monitor, series, list(alarms[subject]), timed=timed, points=points)
             drawn[subject] = packed(orjson.dumps(found))
