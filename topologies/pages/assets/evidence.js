@@ -148,6 +148,7 @@ function zoomToAlarm(chart, evidence, x, alarm, context) {
 
 function alarmTable(evidence, x, chart) {
   const { alarms } = evidence;
+  const hasChanges = !alarms.every(isSilence);
   const rows = alarms.map((alarm) => {
     const { change } = alarm;
     const lasted = (Date.parse(alarm.time) - Date.parse(change.time)) / 1000;
@@ -157,14 +158,14 @@ function alarmTable(evidence, x, chart) {
       element("td", alarmKind(alarm)),
       element("td", isSilence(alarm) ? `nothing for ${duration(lasted)}` : change.before.map((before, i) => movement(before, change.after[i])).join(";  ")),
       element("td", when(change)),
-      element("td.number", isSilence(alarm) ? "" : whole(alarm.n - change.n + 1)),
+      hasChanges && element("td.number", isSilence(alarm) ? "" : whole(alarm.n - change.n + 1)),
     );
     return clickable(row, () => {
       markCurrent(rows, row);
       zoomToAlarm(chart, evidence, x, alarm, 60);
     });
   });
-  const headings = ["Alarm", "Type", "Before → after", "Change began", "#Observations to detect"];
+  const headings = ["Alarm", "Type", "Before → after", "Change began", ...(hasChanges ? ["#Observations to detect"] : [])];
   return element("div.short", table(headings, rows));
 }
 

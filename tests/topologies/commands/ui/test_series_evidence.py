@@ -1,4 +1,4 @@
-"""The evidence for derived series, rebuilt from a series topic that is written as a worker would."""
+"""The evidence for derived series, rebuilt from a series topic written as by a worker."""
 
 import json
 from contextlib import closing
