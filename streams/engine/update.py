@@ -158,7 +158,9 @@ def _admit(
     census[KEYS] += is_new
     # Were a time from the future taken for the key's last, all that follows would be late.
     was_wrong = row[LAST_TIME] > clock[NOW] + reach and abs(time - clock[NOW]) < reach
-    is_first, row[SEEN_AT] = is_new or was_wrong, now
+    # A clock that is still opening may stand at a slow device's time.
+    is_opening = clock[stream_clock.SEEN] <= stream_clock.RECENT
+    is_first, row[SEEN_AT] = is_new or was_wrong, max(now, time) if is_opening else now
     counted[LATE] += not is_first and time < row[LAST_TIME]
     if rules.skips_late and not is_first and time <= row[LAST_TIME]:
         return False

@@ -75,6 +75,13 @@ def test_a_slow_clock_that_comes_first_is_not_taken_for_silent(error):
     assert run.values("slow-0")[:19] == [2] * 19
 
 
+def test_unset_clocks_that_come_first_make_ttl_forget_nobody_on_the_direct_path():
+    run = watch(with_slow_leaders(MARCH), keyed_by="id", ttl="10m")
+
+    last = {event["key"]: event["n"] for event in run.snapshots}
+    assert [last[device] for device in SOUND] == [40] * len(SOUND)
+
+
 def test_a_pause_after_the_first_few_records_is_still_a_silence():
     log = fleet(["early"], 3) + fleet(SOUND, 30, MARCH + 3 * HOUR)
     run = watch(log, **COUNTED)
