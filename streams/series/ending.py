@@ -63,7 +63,7 @@ class Ending:
 
     def _is_believed(self, after: Readings) -> bool:
         series = self._series
-        back = sum(key in series.rows for key in set(after.keys.tolist()))
+        back = len(set(after.keys.tolist()).intersection(series.known()))
         return 2 * back >= series.keys or len(after) >= series.taken
 
     def _unbelieved(self, after: Readings) -> Readings:

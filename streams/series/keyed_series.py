@@ -53,6 +53,9 @@ class KeyedSeries:
         """In the pool."""
         return self.rows.array[: len(self.rows), WINDOW + windows.BINS :]
 
+    def known(self) -> Iterator[bytes]:
+        return compress(self.rows.keys, self.rows.array[: len(self.rows), IS_KNOWN].tolist())
+
     def restore(self, keys: list[bytes], rows: Floats, bins: Sequence[Floats]) -> None:
         slots = self.rows.touch(keys)
         self.rows.array[slots] = rows
