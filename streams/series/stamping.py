@@ -22,6 +22,7 @@ from streams.series.clock import (
     PACE,
     RECENT,
     RING,
+    RUN,
     SEEN,
     STRIDE,
     WAITS_UNTIL,
@@ -112,7 +113,9 @@ def _is_unset(clock: Floats, time: float) -> bool:
 
 @kernel
 def _present(clock: Floats, grace: float) -> float:
-    return float(min(clock[LATEST], clock[NOW] + stream_clock.reach(clock, grace)))
+    """NOW trails while the records that are ahead of it have yet to be believed."""
+    trails = clock[RUN] * clock[STRIDE]
+    return float(min(clock[LATEST], clock[NOW] + trails + stream_clock.reach(clock, grace)))
 
 
 @kernel

@@ -82,6 +82,16 @@ def test_unset_clocks_that_come_first_make_ttl_forget_nobody_on_the_direct_path(
     assert [last[device] for device in SOUND] == [40] * len(SOUND)
 
 
+def test_an_unset_clock_in_a_young_hourly_fleet_is_not_taken_for_silent():
+    log = [
+        {"ts": HOUR * hour + MARCH * (device != "unset"), "id": device}
+        for hour in range(100)
+        for device in [*SOUND[:6], "unset"]
+    ]
+
+    assert watch(log, key="id", every="2h", aggregate="count", silence="10h").alarms == []
+
+
 def test_a_pause_after_the_first_few_records_is_still_a_silence():
     log = fleet(["early"], 3) + fleet(SOUND, 30, MARCH + 3 * HOUR)
     run = watch(log, **COUNTED)
