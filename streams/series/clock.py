@@ -109,7 +109,10 @@ def _follow(clock: Floats, time: float, step: float) -> None:
 
 @kernel
 def _trust(clock: Floats, time: float, grace: float) -> None:
-    gain, credible = time - clock[LATEST], clock[LEAD] / 2 or CREDIBLE_LEAP
+    # A clock that is fast by about one step must not make every sound step incredible.
+    is_wary = clock[LEAD] > 0 and clock[RUN] < RECENT
+    credible = max(clock[LEAD] / 2, 1.5 * clock[STRIDE]) if is_wary else CREDIBLE_LEAP
+    gain = time - clock[LATEST]
     clock[CALM] += 1
     if gain > credible:
         clock[CALM] = gain = 0.0

@@ -92,6 +92,24 @@ def test_an_unset_clock_in_a_young_hourly_fleet_is_not_taken_for_silent():
     assert watch(log, key="id", every="2h", aggregate="count", silence="10h").alarms == []
 
 
+@pytest.mark.parametrize("step", [HOUR, DAY])
+@pytest.mark.parametrize("lead", [0.5, 1, 2])
+@pytest.mark.parametrize("keys", [3, 40])
+def test_a_clock_that_is_fast_by_about_a_step_does_not_stop_time(step, lead, keys):
+    log = [
+        {"ts": MARCH + step * (turn + lead * (i == keys)), "id": f"k{i}"}
+        for turn in range(60)
+        for i in range(keys + 1)
+        if i != 1 or turn < 30
+    ]
+    run = watch(log, key="id", every=step, aggregate="count", silence=10 * step)
+
+    assert [(a["key"], (seconds(a) - MARCH) / step) for a in run.alarms] == [("k1", 39)]
+    assert run.values("k0")[:59] == [1] * 59
+    # A last reading that is one step fast is just like the first of another turn.
+    assert len(run.values("k0")) <= 60 + (lead == 1)
+
+
 def test_a_pause_after_the_first_few_records_is_still_a_silence():
     log = fleet(["early"], 3) + fleet(SOUND, 30, MARCH + 3 * HOUR)
     run = watch(log, **COUNTED)
