@@ -111,14 +111,14 @@ def _follow(clock: Floats, time: float, step: float) -> None:
 def _trust(clock: Floats, time: float, grace: float) -> None:
     # A clock that is fast by about one step must not make every sound step incredible.
     is_wary = clock[LEAD] > 0 and clock[RUN] < RECENT
-    credible = max(clock[LEAD] / 2, 1.5 * clock[STRIDE]) if is_wary else CREDIBLE_LEAP
+    credible = clock[LEAD] / 2 if is_wary else CREDIBLE_LEAP
     gain = time - clock[LATEST]
     clock[CALM] += 1
     if gain > credible:
         clock[CALM] = gain = 0.0
     elif gain < -max(grace, 1.0):
         clock[LEAD], clock[CALM] = min(-gain, 2 * credible), 0.0
-        clock[LATEST], gain = time, 0.0
+        clock[LATEST], clock[LAST_STEP], gain = time, 0.0, 0.0
     elif gain > 0:
         # A long step is usual if it comes twice in a row, as when a fleet reports on the hour.
         repeated, clock[LAST_STEP] = min(gain, clock[LAST_STEP]), gain
