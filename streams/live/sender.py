@@ -9,7 +9,7 @@ import numpy as np
 
 from streams.kafka.cluster import Topic
 from streams.monitor import Monitor
-from streams.records import Decoded
+from streams.records import NO_EPOCH, Decoded
 from streams.series import blocks, clock, routing
 from streams.series.blocks import Block, Message, Tick
 from streams.series.merge import STEPS_A_GRACE
@@ -44,15 +44,19 @@ class Sender(Stored):
         self._series, self._sources = series, topic.partitions
         self._told = [-math.inf] * series.partitions
         """The stream time that each series partition last had from here."""
+        self._told_epoch = NO_EPOCH
         self._heard_at = time.monotonic()
         self._ticked_at: float | None = None
 
-    def send(self, decoded: Decoded) -> None:
+    def send(self, decoded: Decoded, epoch: int) -> None:
         seen, grace = decoded.observations[self.monitor.name], self.monitor.grace
         if not len(seen.keys) and not (seen.passing and len(seen.passing.times)):
             return
         self._heard_at, self._ticked_at = time.monotonic(), None
         block = stamp(self._clock, seen, grace, decoded.source.partition, decoded.end)
+        block = replace(block, epoch=epoch)
+        if epoch != self._told_epoch:
+            self._told, self._told_epoch = [-math.inf] * len(self._told), epoch
         for partition, readings in enumerate(routing.shares(block, self._series.partitions)):
             has_moved = abs(block.now - self._told[partition]) > grace / STEPS_A_GRACE
             if readings or block.verdicts or has_moved:

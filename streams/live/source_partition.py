@@ -57,5 +57,5 @@ class SourcePartition(Partition):
         monitors = [stored.monitor for stored in self.monitors]
         decoded = decode_now(batch.since(self.next_offset), monitors, resume_at)
         for sender in self.senders:
-            sender.send(decoded)
+            sender.send(decoded, batch.epoch)
         return self._engine.process(decoded)

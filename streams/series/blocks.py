@@ -11,6 +11,7 @@ from typing import NamedTuple
 import orjson
 
 from streams.errors import InputError
+from streams.records import NO_EPOCH
 from streams.series.readings import Readings
 
 VERSION = 1
@@ -39,6 +40,8 @@ class Block:
     stride: float
     wall: float
     """The sender's own time, by which a partition of nothing but wrong clocks is known."""
+    epoch: int = NO_EPOCH
+    """Of the source's leader. Where a log was cut, other records have the same offsets."""
 
 
 class Tick(NamedTuple):

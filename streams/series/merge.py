@@ -92,6 +92,8 @@ class Merge:
 
     def unseen(self, block: Block) -> Block | None:
         """A first agent that starts again from its checkpoint sends some readings twice."""
+        if block.epoch != (epoch := self.watermark.epoch(block.partition)):
+            return block if block.epoch > epoch else None
         reached, table = self.watermark.reached(block.partition), block.readings.table
         if block.end <= reached:
             return None

@@ -10,13 +10,13 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from streams.records import Floats
+from streams.records import NO_EPOCH, Floats
 from streams.series.blocks import Block, Tick
 from streams.series.clock import NEVER, SET_AFTER, UNSET_BEFORE, YEAR
 
-NOW, LATEST, VOUCHED, PROMISED, OFFSET, ELEMENT, STRIDE, IS_IDLE, QUIET, AHEAD = range(10)
+NOW, LATEST, VOUCHED, PROMISED, OFFSET, ELEMENT, STRIDE, IS_IDLE, QUIET, AHEAD, EPOCH = range(11)
 """A partition's row. QUIET is how long it has been idle; AHEAD, how far beyond the wall clock."""
-FRESH = (NEVER, NEVER, NEVER, NEVER, -1, 0, 0, 0, 0, 0)
+FRESH = (NEVER, NEVER, NEVER, NEVER, -1, 0, 0, 0, 0, 0, NO_EPOCH)
 
 
 class Watermark:
@@ -61,6 +61,9 @@ class Watermark:
         offset, element = self.partitions[partition, OFFSET : ELEMENT + 1].tolist()
         return offset, element
 
+    def epoch(self, partition: int) -> int:
+        return int(self.partitions[partition, EPOCH])
+
     def is_sound(self, partition: int) -> bool:
         return bool(self._sound[partition])
 
@@ -70,7 +73,7 @@ class Watermark:
         # If the whole topic wakes, more is on its way for the other partitions too.
         woken = self.partitions if self.partitions[:, IS_IDLE].all() else row[np.newaxis]
         woken[:, VOUCHED], woken[:, PROMISED] = np.minimum(woken[:, VOUCHED], earliest), NEVER
-        row[OFFSET], row[ELEMENT] = block.end
+        row[EPOCH], (row[OFFSET], row[ELEMENT]) = block.epoch, block.end
         row[IS_IDLE] = row[QUIET] = 0
         if block.latest > NEVER:
             row[NOW], row[LATEST], row[STRIDE] = block.now, block.latest, block.stride

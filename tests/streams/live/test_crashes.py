@@ -6,6 +6,7 @@ import shutil
 import signal
 
 import pytest
+import rocksdict
 
 from tests.commands import wait_for
 from tests.streams.live import faults, saboteur
@@ -78,6 +79,11 @@ def test_a_failed_disk_write_stops_the_worker(deployment):
     deployment.assert_undisturbed()
 
 
+def partitions_in(path):
+    options, reading = rocksdict.Options(raw_mode=True), rocksdict.AccessType.read_only()
+    return {key[:4] for key in rocksdict.Rdict(str(path), options, access_type=reading).keys()}
+
+
 def test_workers_join_and_leave_and_a_standby_takes_over(deployment):
     deployment.configure(standbys=1)
     with deployment.flowing(seed=6):
@@ -88,14 +94,8 @@ def test_workers_join_and_leave_and_a_standby_takes_over(deployment):
         third.await_ready().stop()
         faults.await_sharing(first, second)
         assert second.metric("partitions", role="standby") == 2
-        copies = deployment.folder / "b"
-        wait_for(
-            lambda: (
-                sum(any(f.stat().st_size for f in db.glob("*.log")) for db in copies.rglob("*.db"))
-                == 4
-            ),
-            "the standby copies to fill",
-        )
+        (copies,) = (deployment.folder / "b").rglob("*.db")
+        wait_for(lambda: len(partitions_in(copies)) == 4, "the standby copies to fill")
         first.kill()
         faults.await_sharing(second)
         await_progress(second)

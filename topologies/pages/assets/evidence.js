@@ -176,7 +176,7 @@ function evidenceNotes({ x, statistic, observations, dimension, components, alar
       `Shows ${whole(x.length)} of ${count(observations, "observation")}: each stretch's extremes.`,
     dimension > components.length && `Shows the ${components.length} of ${dimension} components ${which}.`,
     statistic.includes(null) && "There is no statistic while a baseline is being learned.",
-    timed && "Times are UTC.",
+    timed && `Times are ${zoneName}.`,
     "Drag or click an alarm to zoom; double-click to zoom out.",
   ];
 }

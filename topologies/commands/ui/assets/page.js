@@ -40,8 +40,6 @@ async function showEvidence(alarm) {
     const evidence = await ask("evidence", { id: alarm.id });
     if (chosen !== alarm) return;
     await drawEvidence(byId("evidence"), alarm.key, evidence, [silenceNote(alarm), ...evidence.notes], 360, { zoomed: true });
-    const note = byId("evidence").lastElementChild;
-    note.textContent = note.textContent.replace("Times are UTC.", `Times are ${zoneName}.`);
   } catch (error) {
     if (chosen === alarm) showInstead(alarm, element("p.empty.warning", `${silenceNote(alarm)} ${plain(error.message)}`));
   }
