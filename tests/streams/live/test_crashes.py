@@ -81,7 +81,7 @@ def test_a_failed_disk_write_stops_the_worker(deployment):
 
 def partitions_in(path):
     options, reading = rocksdict.Options(raw_mode=True), rocksdict.AccessType.read_only()
-    return {key[:4] for key in rocksdict.Rdict(str(path), options, access_type=reading).keys()}
+    return {key[:4] for key, _ in rocksdict.Rdict(str(path), options, access_type=reading).items()}
 
 
 def test_workers_join_and_leave_and_a_standby_takes_over(deployment):
