@@ -9,7 +9,8 @@ from statistics import median
 import numpy as np
 
 from benchmarks import peers
-from benchmarks.harness import ROOT, Harness, python
+from benchmarks.harness import Harness, python
+from benchmarks.processes import ROOT
 from benchmarks.tables import show
 from detectors import Cusum, Detector, Glr, create
 from detectors.runtime.chain import scratch
@@ -48,14 +49,14 @@ def peer_nanoseconds() -> dict[str, float]:
         return json.loads(subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout)
 
 
-def benchmark(harness: Harness | None, repeats: int) -> None:
+def benchmark(harness: Harness) -> None:
     ours = {
         "CUSUM, 1,000 interleaved keys": (Cusum(mean=0, sd=1), KEYS),
         "GLR, one key": (Glr(mean=0, sd=1), 1),
     }
     rounds = [
         ([Loop(*work).nanoseconds() for work in ours.values()], peer_nanoseconds())
-        for _ in range(repeats)
+        for _ in range(harness.repeats)
     ]
     rows = []
     for i, (name, peer) in enumerate(zip(ours, rounds[0][1], strict=True)):

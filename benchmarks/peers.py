@@ -4,7 +4,7 @@ import subprocess
 import sys
 from functools import cache
 
-from benchmarks.harness import ROOT
+from benchmarks.processes import ROOT
 
 BUILD = ROOT / "build"
 FOCUS_CPT = "focus-cpt==0.1.11"
@@ -31,4 +31,4 @@ def kafka_streams() -> list[str]:
     subprocess.run([*resolve, goal], check=True, stdout=subprocess.DEVNULL)
     jars = (classes / "jars").read_text()
     subprocess.run(["javac", "-cp", jars, "-d", classes, source / "Cusum.java"], check=True)
-    return ["java", "-XX:+UseParallelGC", "-Xmx1g", "-cp", f"{classes}:{jars}", "Cusum"]
+    return ["java", "-XX:+UseParallelGC", "-Xms1g", "-Xmx2g", "-cp", f"{classes}:{jars}", "Cusum"]

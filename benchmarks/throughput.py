@@ -1,71 +1,136 @@
 """Records a second on a backlog, for cusumer and its peers."""
 
-from collections.abc import Sequence
-from typing import Literal, NamedTuple
+import json
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import astuple
+from functools import partial
+from statistics import median
+from typing import NamedTuple
 
 from benchmarks import peers
-from benchmarks.harness import Harness, Measurement, in_brief, python
-from benchmarks.tables import median_of, show
+from benchmarks.backlog import Backlog
+from benchmarks.contenders import ours
+from benchmarks.contenders.job import OUTLIER, SNAPSHOT_SECONDS, Job
+from benchmarks.harness import Harness, check_alarms, python
+from benchmarks.processes import BenchmarkError, Mark, Measurement, Process, running
+from benchmarks.tables import show
 
-OURS = "cusumer, live CUSUM"
-# Backlogs are sized so that each contender runs for several seconds.
-LARGE, MEDIUM, SMALL = 4_000_000, 500_000, 16_000
+SMALL_RECORDS, REALISTIC_RECORDS, CEILING_ROUNDS = 12_000_000, 8_000_000, 4
+HEADER = ["A CPU-second", "A second", "Peak MB", "Timed, s", "First row is, by CPU", "By the clock"]
 
 
 class Contender(NamedTuple):
     name: str
-    command: Sequence[str]
-    records: int
-    alarms_in: Literal["topic", "stdout", None] = "topic"
+    measure: Callable[[Harness, Backlog], Measurement]
+    records: int | None = None
+    """A shorter backlog, for one that would take minutes."""
+    snapshots_by_the_clock: bool = False
 
 
-def contenders() -> list[Contender]:
-    peer = peers.interpreter()
-    return [
-        Contender(OURS, python("ours", "run", "cusum"), LARGE),
-        Contender("cusumer, live auto", python("ours", "run", "auto"), LARGE, None),
-        Contender("cusumer, topic replay", python("ours", "replay", "cusum"), LARGE, "stdout"),
-        Contender("bare confluent-kafka and orjson", python("bare_loop"), LARGE, None),
-        Contender("Kafka Streams", peers.kafka_streams(), LARGE),
-        Contender("Bytewax", python("bytewax_flow", interpreter=peer), MEDIUM),
-        Contender("Quix Streams", python("quix", interpreter=peer), MEDIUM),
-        Contender("plain Faust", python("plain_faust"), SMALL),
-    ]
+def live(harness: Harness, backlog: Backlog, workers: int = 1) -> Measurement:
+    with harness.job(backlog) as job:
+        measured = ours.live(job, count=workers)
+        check_alarms(harness.alarms(job), backlog.alarms)
+    return measured
 
 
-def measure(harness: Harness, contender: Contender, keys: int) -> Measurement:
-    backlog = harness.backlog(contender.records, keys)
-    with harness.running(contender.command, backlog.topic, backlog.records) as run:
-        measurement = run.measure()
-        if contender.alarms_in == "topic":
-            harness.check_alarms(run, backlog.alarms)
-        elif (
-            contender.alarms_in and in_brief([*run.printed, *run.process.stdout]) != backlog.alarms
-        ):
-            raise SystemExit(f"{contender.name} raised other alarms than the reference.")
-    return measurement
+def replay(harness: Harness, backlog: Backlog, jobs: int = 1) -> Measurement:
+    with harness.job(backlog) as job:
+        measured, alarms = ours.replay(job, jobs)
+    check_alarms(alarms, backlog.alarms)
+    return measured
 
 
-def benchmark(harness: Harness, repeats: int) -> None:
-    field = contenders()
-    for keys in (1000, 100_000):
-        # Round by round, so that a slow spell of the machine falls on all alike.
-        rounds = [
-            [measure(harness, contender, keys) for contender in field] for _ in range(repeats)
-        ]
-        results = list(map(median_of, zip(*rounds, strict=True)))
-        ours = results[0].per_cpu_second
-        show(
-            f"{keys:,} keys",
-            ["Contender", "Per CPU-second", "Per second", "Peak MB", "Live CUSUM is"],
-            [
-                (
-                    c.name,
-                    r.per_cpu_second,
-                    r.per_second,
-                    r.peak_mb,
-                    f"{ours / r.per_cpu_second:.3g}x",
-                )
-                for c, r in zip(field, results, strict=True)
-            ],
-        )
+def peer(command: Callable[[], Sequence[str]], harness: Harness, backlog: Backlog) -> Measurement:
+    with harness.job(backlog) as job, _timed(command(), job) as (measured, _):
+        harness.await_alarms(job, backlog.alarms)
+    return measured
+
+
+def bare_loop(harness: Harness, backlog: Backlog) -> Measurement:
+    with harness.job(backlog) as job, _timed(python("bare_loop"), job) as (measured, process):
+        if int(process.popen.stdout.readline()) != (backlog.readings[1] > OUTLIER / 2).sum():
+            raise BenchmarkError("It did not find the backlog's outliers.")
+    return measured
+
+
+def ceiling(harness: Harness, backlog: Backlog) -> Measurement:
+    with harness.job(backlog) as job:
+        rounds = job._replace(records=CEILING_ROUNDS * job.records)
+        with _timed(python("ceiling"), rounds) as (measured, process):
+            if int(process.popen.stdout.readline()) != backlog.records:
+                raise BenchmarkError("It did not end where the backlog does.")
+    return measured
+
+
+@contextmanager
+def _timed(command: Sequence[str], job: Job) -> Iterator[tuple[Measurement, Process]]:
+    def next_mark() -> Mark:
+        for line in process.popen.stdout:
+            if line.startswith("MARK"):
+                return process.mark(int(line.split()[1]))
+        raise process.failure("ended before its mark")
+
+    with running(command, BENCH_JOB=json.dumps(job)) as process:
+        yield Measurement.between(next_mark(), next_mark(), process.peak_mb()), process
+
+
+def _python_peer(module: str) -> Callable[[Harness, Backlog], Measurement]:
+    return partial(peer, lambda: python(module, interpreter=peers.interpreter()))
+
+
+LIVE = Contender("cusumer, one worker", live)
+KAFKA_STREAMS = Contender("Kafka Streams", partial(peer, peers.kafka_streams), None, True)
+FASTEST = [
+    LIVE,
+    KAFKA_STREAMS,
+    Contender("bare confluent-kafka and orjson", bare_loop, 2_000_000),
+    Contender("cusumer, topic replay", replay),
+    Contender("cusumer, two workers", partial(live, workers=2)),
+    Contender("fetching and decompressing alone", ceiling),
+]
+PYTHON_PEERS = [
+    LIVE,
+    Contender("Bytewax", _python_peer("bytewax_flow"), 1_500_000, True),
+    Contender("Quix Streams", _python_peer("quix"), 300_000, True),
+    Contender("plain Faust", partial(peer, lambda: python("plain_faust")), 16_000),
+]
+
+
+def backlog_of(harness: Harness, keys: int, realistic: bool, records: int | None = None) -> Backlog:
+    usual = REALISTIC_RECORDS if realistic else SMALL_RECORDS
+    return Backlog(harness.scaled(records or usual), keys, realistic)
+
+
+def compare(harness: Harness, title: str, entries: Sequence[tuple[Contender, Backlog]]) -> None:
+    """Each beside the first. One that fails gets no figures, and the rest still run."""
+    failed = []
+
+    def rows() -> Iterator[Sequence[object]]:
+        first = None
+        for contender, backlog in entries:
+            try:
+                runs = [
+                    astuple(contender.measure(harness, backlog)) for _ in range(harness.repeats)
+                ]
+            except BenchmarkError as error:
+                failed.append(contender.name)
+                print(f"{contender.name}: {error}", file=sys.stderr)
+                continue
+            own, name = Measurement(*map(median, zip(*runs, strict=True))), contender.name
+            if contender.snapshots_by_the_clock and own.seconds < SNAPSHOT_SECONDS:
+                name += " (too brief to include a snapshot: raise --scale)"
+            first = first or own
+            ratios = first.per_cpu_second / own.per_cpu_second, first.per_second / own.per_second
+            yield name, *astuple(own), *ratios
+
+    show(title, ["Records", *HEADER], rows())
+    if failed:
+        raise BenchmarkError(f"No figures for {'; '.join(failed)}.")
+
+
+def benchmark(field: Sequence[Contender], keys: int, realistic: bool, harness: Harness) -> None:
+    title = f"{'Realistic' if realistic else 'Small'} records, {keys:,} keys"
+    compare(harness, title, [(c, backlog_of(harness, keys, realistic, c.records)) for c in field])

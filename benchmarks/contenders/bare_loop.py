@@ -1,4 +1,4 @@
-"""The ceiling: read and parse each record, and do nothing with it."""
+"""Read and parse each record, and only count the outliers, to show that it did."""
 
 import gc
 import signal
@@ -6,7 +6,7 @@ import signal
 import orjson
 from confluent_kafka import Consumer
 
-from benchmarks.contenders.job import Job, Marks
+from benchmarks.contenders.job import OUTLIER, Job, Marks
 
 job = Job.given()
 marks = Marks(job)
@@ -22,9 +22,14 @@ consumer = Consumer(
 consumer.subscribe([job.topic])
 gc.freeze()
 gc.set_threshold(200_000, 20, 20)
+outliers, far, realistic = 0, OUTLIER / 2, job.realistic
 while marks.seen < job.records:
     messages = consumer.consume(10_000, 0.02)
     for message in messages:
-        message.key(), orjson.loads(message.value())["value"]
+        message.key()
+        record = orjson.loads(message.value())
+        if (record["readings"]["temp"] if realistic else record["value"]) > far:
+            outliers += 1
     marks.add(len(messages))
+print(outliers, flush=True)
 signal.pause()

@@ -11,7 +11,7 @@ from bytewax.dataflow import Dataflow
 from bytewax.recovery import RecoveryConfig, init_db_dir
 from bytewax.run import cli_main
 
-from benchmarks.contenders.job import Job, Marks, cusum
+from benchmarks.contenders.job import SNAPSHOT_SECONDS, Job, Marks, cusum
 
 job = Job.given()
 marks = Marks(job)
@@ -21,25 +21,26 @@ class Detector(op.StatefulBatchLogic):
     def __init__(self, state: Any) -> None:
         self.state = state
 
-    def on_batch(self, values: list[float]) -> tuple[list[int], bool]:
+    def on_batch(self, readings: list[Any]) -> tuple[list[Any], bool]:
         alarms = []
-        for value in values:
+        for value, time in readings:
             self.state, alarmed = cusum(self.state, value)
             if alarmed:
-                alarms.append(self.state[0])
-        marks.add(len(values))
+                alarms.append((self.state[0], time))
+        marks.add(len(readings))
         return alarms, self.RETAIN
 
     def snapshot(self) -> Any:
         return self.state
 
 
-def parse(messages: list[Any]) -> list[tuple[str, float]]:
-    return [(message.key.decode(), orjson.loads(message.value)["value"]) for message in messages]
+def parse(messages: list[Any]) -> list[tuple[str, Any]]:
+    return [(m.key.decode(), job.reading(orjson.loads(m.value))) for m in messages]
 
 
-def as_message(alarm: tuple[str, int]) -> KafkaSinkMessage:
-    return KafkaSinkMessage(alarm[0].encode(), orjson.dumps({"key": alarm[0], "n": alarm[1]}))
+def as_message(alarm: tuple[str, Any]) -> KafkaSinkMessage:
+    key, (n, time) = alarm
+    return KafkaSinkMessage(key.encode(), orjson.dumps({"key": key, "n": n, "time": time}))
 
 
 settings = {"fetch.queue.backoff.ms": "5", "enable.metrics.push": "false"}
@@ -50,4 +51,4 @@ alarms = op.map("encode", op.stateful_batch("detect", values, Detector), as_mess
 op.output("out", alarms, KafkaSink([job.brokers], job.alarms))
 init_db_dir(Path(job.folder), 1)
 recovery = RecoveryConfig(Path(job.folder), backup_interval=timedelta(0))
-cli_main(flow, epoch_interval=timedelta(seconds=10), recovery_config=recovery)
+cli_main(flow, epoch_interval=timedelta(seconds=SNAPSHOT_SECONDS), recovery_config=recovery)

@@ -1,6 +1,6 @@
 """The work: a two-sided CUSUM for each key of a JSON topic, with alarms sent to another topic.
 
-A contender prints `MARK <records so far>` when its warm-up is over and when it has done the lot.
+A peer prints `MARK <records so far>` when its warm-up is over and when it has done the lot.
 The harness reads the process's clocks at each mark.
 """
 
@@ -8,7 +8,8 @@ import json
 import os
 from typing import Any, NamedTuple
 
-THRESHOLD = 12.0
+THRESHOLD, OUTLIER = 12.0, 1000.0
+PARTITIONS, SNAPSHOT_SECONDS = 16, 10
 
 
 class Job(NamedTuple):
@@ -16,8 +17,8 @@ class Job(NamedTuple):
     topic: str
     name: str
     folder: str
-    warmup: int
     records: int
+    realistic: bool
 
     @classmethod
     def given(cls) -> "Job":
@@ -26,6 +27,16 @@ class Job(NamedTuple):
     @property
     def alarms(self) -> str:
         return f"{self.name}-alarms"
+
+    @property
+    def warmup(self) -> int:
+        return self.records // 4
+
+    def reading(self, record: Any) -> tuple[float, str | None]:
+        """The value, and any time. A peer only copies the time's text into its alarms."""
+        if self.realistic:
+            return record["readings"]["temp"], record["ts"]
+        return record["value"], None
 
 
 class Marks:

@@ -1,67 +1,139 @@
-"""The real `cusumer` command with marks added: python -m benchmarks.contenders.ours run|replay KIND
+"""The `cusumer` command as a user runs it, followed by its metrics and its output."""
 
-A worker's last mark comes after a checkpoint, so that it pays for saving all that it has done.
-"""
-
-import os
+import socket
 import sys
 import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from http.client import HTTPConnection
 from pathlib import Path
 from typing import Any
 
-from benchmarks.contenders.job import THRESHOLD, Job, Marks
-from streams.engine.replay import Replay
-from streams.live.ownership import Ownership
-from streams.live.worker import Worker
-from topologies.cli import main
+import orjson
 
-DETECTORS = {
-    "cusum": f'threshold = {THRESHOLD}\n[monitor.detector]\nkind = "cusum"\nmean = 0\nsd = 1',
-    "auto": "",
-}
+from benchmarks.contenders.job import THRESHOLD, Job
+from benchmarks.processes import Mark, Measurement, Process, running
+
+CUSUMER = [sys.executable, "-m", "topologies"]
+CUSUM = f'threshold = {THRESHOLD}\ndetector = {{ kind = "cusum", mean = 0, sd = 1 }}\n'
 
 
-def write_config(job: Job, kind: str) -> Path:
+def write_config(job: Job, monitor: str) -> Path:
+    fields = 'value = "readings.temp"\ntime = "ts"\n' if job.realistic else ""
     path = Path(job.folder, "bench.toml")
     path.write_text(
-        f'name = "{job.name}"\n[kafka]\nbrokers = "{job.brokers}"\n[worker]\nport = 0\n'
-        f'state_dir = "state"\n[[monitor]]\ntopic = "{job.topic}"\n{DETECTORS[kind]}'
+        f'name = "{job.name}"\n[kafka]\nbrokers = "{job.brokers}"\n[worker]\nstate_dir = "state"\n'
+        f'[[monitor]]\nname = "bench"\ntopic = "{job.topic}"\n{fields}{monitor}'
     )
     return path
 
 
-def add_marks(job: Job) -> None:
-    marks = Marks(job)
-    on_batch, process, take_over = Worker.on_batch, Replay.process, Ownership.take_over
+class Workers:
+    def __init__(self, processes: dict[int, Process]) -> None:
+        """By port."""
+        self._ports, self.processes = processes, list(processes.values())
+        self._lines: list[str] = []
 
-    async def marked_batch(worker: Worker, batch: Any) -> None:
-        await on_batch(worker, batch)
-        done = worker.ownership.totals.records.total()
-        if done == job.records:
-            await worker.writing.save()
-        marks.add(done - marks.seen)
+    def samples(self, metric: str) -> list[float]:
+        """As of the last scrape. `metric` may go on into the labels."""
+        own = (line for line in self._lines if line.startswith(f"cusumer_{metric}"))
+        return [float(line.rpartition(" ")[2]) for line in own]
 
-    def marked_process(replay: Replay, decoded: Any) -> Any:
-        output = process(replay, decoded)
-        marks.add(decoded.records)
-        if marks.seen == job.records:
-            time.sleep(0.2)  # The harness must read this process's clocks before it exits.
-        return output
+    def total(self, metric: str) -> float:
+        return sum(self.samples(metric))
 
-    def marked_take_over(ownership: Ownership, sources: Any) -> Any:
-        print("MARK 0", flush=True)
-        taken = take_over(ownership, sources)
-        print(f"MARK {job.records}", flush=True)
-        return taken
+    def until(self, holds: Callable[[], bool], pause: Callable[[], float] = lambda: 0.1) -> Mark:
+        while True:
+            self._lines = [line for port in self._ports for line in self._scrape(port)]
+            if holds():
+                return self.mark(self.total("records_total"))
+            time.sleep(pause())
 
-    if os.environ.get("BENCH_RESTORE"):
-        Ownership.take_over = marked_take_over
-    else:
-        Worker.on_batch, Replay.process = marked_batch, marked_process
+    def until_ready(self) -> Mark:
+        """Until each has its share of the partitions."""
+
+        def are_ready() -> bool:
+            shares = self.samples('partitions{role="active"')
+            return self.total("ready") == len(self.processes) and all(shares)
+
+        return self.until(are_ready)
+
+    def until_read(self, records: int) -> Mark:
+        """A scrape costs the worker CPU, so they are frequent only near the end."""
+        began = self.until(lambda: True)
+
+        def pause() -> float:
+            done, seconds = self.total("records_total"), time.monotonic() - began.wall
+            left = (
+                (records - done) * seconds / (done - began.records) if done > began.records else 0.4
+            )
+            return min(max(left / 2, 0.02), 1.0)
+
+        return self.until(lambda: self.total("records_total") >= records, pause)
+
+    def stop(self, records: float) -> Mark:
+        """They publish and save all that they have done, and exit."""
+        for process in self.processes:
+            process.popen.terminate()
+        for process in self.processes:
+            process.await_success()
+        return self.mark(records)
+
+    def mark(self, records: float) -> Mark:
+        return Mark(records, sum(p.cpu_seconds() for p in self.processes), time.monotonic())
+
+    def peak_mb(self) -> float:
+        return sum(process.peak_mb() for process in self.processes)
+
+    def _scrape(self, port: int) -> Sequence[str]:
+        if self._ports[port].exit():
+            raise self._ports[port].failure("ended too soon")
+        connection = HTTPConnection("127.0.0.1", port, timeout=120)
+        try:
+            connection.request("GET", "/metrics")
+            return connection.getresponse().read().decode().splitlines()
+        except ConnectionError:
+            return []
+        finally:
+            connection.close()
 
 
-if __name__ == "__main__":
-    given = Job.given()
-    add_marks(given)
-    sys.argv[2] = str(write_config(given, sys.argv[2]))
-    main()
+@contextmanager
+def workers(job: Job, monitor: str, count: int = 1, **environment: str) -> Iterator[Workers]:
+    command = [*CUSUMER, "run", write_config(job, monitor), "--port"]
+    with ExitStack() as stack:
+        held = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
+        ports = [listener.getsockname()[1] for listener in held]
+    with ExitStack() as stack:
+        yield Workers(
+            {
+                port: stack.enter_context(running([*command, str(port)], **environment))
+                for port in ports
+            }
+        )
+
+
+def live(job: Job, monitor: str = CUSUM, count: int = 1, observations: int = 0) -> Measurement:
+    """From its warm-up until all is published and saved. A series must reach `observations`."""
+    with workers(job, monitor, count) as group:
+        group.until_ready()
+        first = group.until_read(job.warmup)
+        group.until_read(job.records)
+        group.until(lambda: group.total("observations_total") >= observations)
+        return Measurement.between(first, group.stop(job.records), group.peak_mb())
+
+
+def replay(job: Job, jobs: int = 1) -> tuple[Measurement, list[dict[str, Any]]]:
+    """With its alarms, whose offsets show how far it has got."""
+    alarms, reached, first = [], {}, None
+    with running([*CUSUMER, "replay", write_config(job, CUSUM), "--jobs", str(jobs)]) as process:
+        for line in process.popen.stdout:
+            alarms.append(alarm := orjson.loads(line))
+            reached[alarm["source"]["partition"]] = alarm["source"]["offset"]
+            if not first and sum(reached.values()) >= job.warmup:
+                first = process.mark(sum(reached.values()))
+            if len(alarms) % 100 == 1:
+                process.peak_mb()
+        process.await_success()
+        last = process.mark(job.records)
+        return Measurement.between(first or last, last, process.peak_mb()), alarms

@@ -1,7 +1,6 @@
 """The obvious Faust program: `async for`, and a table write for each event."""
 
 import asyncio
-import os
 from typing import Any
 
 import faust
@@ -26,17 +25,14 @@ async def main() -> None:
     @app.agent(app.topic(job.topic, key_type=bytes), name="detect")
     async def detect(stream: Any) -> None:
         async for key, record in stream.items():
-            table[key], alarmed = cusum(table.get(key), record["value"])
+            value, time = job.reading(record)
+            table[key], alarmed = cusum(table.get(key), value)
             if alarmed:
-                await alarms.send(key=key, value={"key": key.decode(), "n": table[key][0]})
+                alarm = {"key": key.decode(), "n": table[key][0], "time": time}
+                await alarms.send(key=key, value=alarm)
             marks.add()
 
-    if os.environ.get("BENCH_RESTORE"):
-        print("MARK 0", flush=True)
-        await app.start()
-        print(f"MARK {job.records}", flush=True)
-    else:
-        await app.start()
+    await app.start()
     await asyncio.Event().wait()
 
 

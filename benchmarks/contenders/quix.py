@@ -4,7 +4,7 @@ from typing import Any
 
 from quixstreams import Application
 
-from benchmarks.contenders.job import Job, Marks, cusum
+from benchmarks.contenders.job import SNAPSHOT_SECONDS, Job, Marks, cusum
 
 job = Job.given()
 marks = Marks(job)
@@ -13,7 +13,7 @@ app = Application(
     job.brokers,
     consumer_group=job.name,
     auto_offset_reset="earliest",
-    commit_interval=10,
+    commit_interval=SNAPSHOT_SECONDS,
     state_dir=job.folder,
     loglevel="WARNING",
     consumer_extra_config={"fetch.queue.backoff.ms": 5, **quiet},
@@ -22,10 +22,11 @@ app = Application(
 
 
 def detect(record: Any, key: bytes, timestamp: int, headers: Any, state: Any) -> Any:
-    charts, alarmed = cusum(state.get("charts"), record["value"])
+    value, time = job.reading(record)
+    charts, alarmed = cusum(state.get("charts"), value)
     state.set("charts", charts)
     marks.add()
-    return [{"key": key.decode(), "n": charts[0]}] if alarmed else []
+    return [{"key": key.decode(), "n": charts[0], "time": time}] if alarmed else []
 
 
 frame = app.dataframe(app.topic(job.topic))

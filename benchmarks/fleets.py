@@ -1,0 +1,133 @@
+"""Millions of grown keys on one worker: speed, memory, bytes written, and a crash."""
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from benchmarks.backlog import Backlog
+from benchmarks.contenders import ours
+from benchmarks.contenders.job import PARTITIONS, Job
+from benchmarks.growing import Grown, changelog_of
+from benchmarks.harness import DATA, Harness, stored_bytes
+from benchmarks.processes import Measurement
+from benchmarks.tables import show
+
+MILLION, MB = 1_000_000, 2**20
+KILL_AFTER_SECONDS = 28
+"""A worker saves after 30 s of work at the most, so this is close to the worst moment."""
+CACHE_MB_IN_4_GB = 2048
+
+Rows = Iterator[tuple[str, float]]
+
+
+def auto(harness: Harness) -> None:
+    grown = Grown.by_worker(harness, "")
+    few = Backlog(harness.scaled(6 * MILLION), 1000)
+    narrow = _fleet(harness, grown, few, few.records)
+    many = Backlog(harness.scaled(26 * MILLION), harness.scaled(MILLION))
+    _fleet(harness, grown, many, harness.scaled(16 * MILLION), beside=narrow)
+
+
+def cusum(harness: Harness) -> None:
+    grown = Grown.by_worker(harness, 'detector.kind = "cusum"')
+    backlog = Backlog(harness.scaled(20 * MILLION), harness.scaled(10 * MILLION))
+    _fleet(harness, grown, backlog, backlog.records, CUSUMER_CACHE_MB=str(CACHE_MB_IN_4_GB))
+
+
+def _fleet(
+    harness: Harness,
+    grown: Grown,
+    backlog: Backlog,
+    timed: int,
+    beside: Measurement | None = None,
+    **settings: str,
+) -> Measurement:
+    """The first `timed` records are measured. Any after them serve for a crash."""
+    keys = backlog.keys
+    with harness.job(backlog) as job:
+        grown.copy_to(harness, job, keys)
+        copied, began = _topic_bytes(changelog_of(job)), time.monotonic()
+        with ours.workers(job, grown.monitor, **settings) as worker:
+            restored = worker.until_ready().wall - began
+            first = worker.until_read(max(keys, timed // 8))
+            worker.until_read(timed)
+            last = worker.stop(0)
+            read = sum(_published(harness, job).values())
+            measured = Measurement.between(first, last._replace(records=read), worker.peak_mb())
+        written = (_topic_bytes(changelog_of(job)) - copied) / read
+        disk = stored_bytes([Path(job.folder, "state")]) / keys
+
+        def rows() -> Rows:
+            yield "Records a CPU-second", measured.per_cpu_second
+            yield "Records a second", measured.per_second
+            if beside:
+                yield (
+                    "Share of the rate on 1,000 keys, by CPU",
+                    measured.per_cpu_second / beside.per_cpu_second,
+                )
+                yield (
+                    "Share of the rate on 1,000 keys, by the clock",
+                    measured.per_second / beside.per_second,
+                )
+            yield "Rows, MB", keys * grown.row_bytes / MB
+            yield "Peak memory, MB", measured.peak_mb
+            yield "Disk bytes a key", disk
+            yield "Changelog bytes a record", written
+            yield (
+                "Changelog bytes for each of the source's",
+                written * backlog.records / _topic_bytes(job.topic),
+            )
+            yield "Seconds to start from the changelog alone", restored
+            if read < backlog.records:
+                yield from _crash(harness, job, grown.monitor, backlog.records - read)
+            grown.check(job, backlog, harness.alarms(job))
+            yield "A sample's alarms equal a replay's", "yes"
+
+        kind = "CUSUM" if grown.monitor else "auto"
+        show(f"{keys:,} grown {kind} keys", ["", "Measured"], rows())
+    if keys > 1000:
+        header = ["Keys", "Records a second", "Workers", "Memory at most, GB", "Disk, GB"]
+        show(f"Sizing for {kind}", header, sizing(keys, measured, disk))
+    return measured
+
+
+def _crash(harness: Harness, job: Job, monitor: str, left: int) -> Rows:
+    """Killed with much work published and not saved, and started again on the same disk."""
+    with ours.workers(job, monitor) as worker:
+        deadline = worker.until_ready().wall + KILL_AFTER_SECONDS
+        worker.until(lambda: worker.total("records_total") >= left or time.monotonic() > deadline)
+        time.sleep(1.5)  # It publishes its offsets every second.
+    killed, ends, published = time.monotonic(), harness.ends(job.topic), _published(harness, job)
+
+    def has_caught_up() -> bool:
+        lags = {p: worker.samples(f'lag_records{{partition="{p}",') for p in range(PARTITIONS)}
+        return all(lag and ends[p] - lag[0] >= published[p] for p, lag in lags.items())
+
+    with ours.workers(job, monitor) as worker:
+        caught_up = worker.until(has_caught_up, lambda: 0.25)
+        yield (
+            "Seconds from kill -9 until it is back at what it had published",
+            caught_up.wall - killed,
+        )
+        yield "Records read again in that time", caught_up.records
+        published = ends
+        worker.until(has_caught_up, lambda: 0.25)
+        worker.stop(0)
+
+
+def sizing(keys: int, measured: Measurement, disk_a_key: float) -> Iterator[Sequence[object]]:
+    """At a reading a minute. A worker runs at half its speed, with no more keys than measured."""
+    for fleet in (MILLION, 10 * MILLION, 100 * MILLION):
+        workers = math.ceil(max(fleet / 60 / (measured.per_second / 2), fleet / keys))
+        memory = measured.peak_mb * workers / 1024
+        yield f"{fleet:,}", fleet / 60, workers, memory, fleet * disk_a_key / 2**30
+
+
+def _published(harness: Harness, job: Job) -> dict[int, int]:
+    commits = harness.cluster.commits(job.name, harness.cluster.require(job.topic).sources)
+    return {source.partition: offset for source, (offset, _) in commits.items()}
+
+
+def _topic_bytes(topic: str) -> int:
+    return stored_bytes(DATA.glob(f"{topic}-*"))
