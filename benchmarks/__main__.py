@@ -1,31 +1,40 @@
-"""python -m benchmarks [PART ...] [--scale X] [--repeats N]"""
+"""python -m benchmarks [PART ...] [--prepare] [--scale X] [--repeats N]"""
 
 import argparse
 import logging
 import sys
 import time
-from functools import partial
+from collections.abc import Callable
+from typing import NamedTuple
 
-from benchmarks import fleets, kernels, latency, scaling, series, throughput
+from benchmarks import fleets, kernels, latency, scaling, series
+from benchmarks.backlog import Backlog
 from benchmarks.harness import Harness, local_broker
 from benchmarks.processes import BenchmarkError
-from benchmarks.throughput import FASTEST, KAFKA_STREAMS, LIVE, PYTHON_PEERS
+from benchmarks.throughput import FASTEST, KAFKA_STREAMS, LIVE, PYTHON_PEERS, Race
+
+
+class Part(NamedTuple):
+    benchmark: Callable[[Harness], None]
+    backlogs: Callable[[Harness], list[Backlog]] = lambda _: []
+
 
 PARTS = {
-    "realistic": partial(throughput.benchmark, FASTEST, 1000, True),
-    "small": partial(throughput.benchmark, FASTEST, 1000, False),
-    "million": fleets.auto,
-    "latency": latency.benchmark,
-    "series": series.benchmark,
-    "ten-million": fleets.cusum,
-    "peers": partial(throughput.benchmark, PYTHON_PEERS, 1000, True),
-    "wide": partial(throughput.benchmark, [LIVE, KAFKA_STREAMS], 100_000, False),
-    "scaling": scaling.benchmark,
-    "kernels": kernels.benchmark,
+    "realistic": Race(FASTEST, 1000, realistic=True),
+    "small": Race(FASTEST, 1000, realistic=False),
+    "million": Part(fleets.auto, fleets.auto_backlogs),
+    "latency": Part(latency.benchmark),
+    "series": Part(series.benchmark, series.backlogs),
+    "ten-million": Part(fleets.cusum, fleets.cusum_backlogs),
+    "peers": Race(PYTHON_PEERS, 1000, realistic=True),
+    "wide": Race([LIVE, KAFKA_STREAMS], 100_000, realistic=False),
+    "scaling": Part(scaling.benchmark, scaling.backlogs),
+    "kernels": Part(kernels.benchmark),
 }
 
 parser = argparse.ArgumentParser(description="Run on a local Apache Kafka, and print Markdown.")
 parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; else all")
+parser.add_argument("--prepare", action="store_true", help="only load their backlogs")
 parser.add_argument("--scale", type=float, default=1.0, help="times the records and large fleets")
 parser.add_argument("--repeats", type=int, default=1, help="runs to take a median of")
 arguments = parser.parse_args()
@@ -40,7 +49,10 @@ with local_broker() as brokers:
     for name in arguments.parts or PARTS:
         began = time.monotonic()
         try:
-            PARTS[name](harness)
+            for backlog in PARTS[name].backlogs(harness):
+                harness.loaded(backlog)
+            if not arguments.prepare:
+                PARTS[name].benchmark(harness)
         except BenchmarkError as error:
             failed.append(name)
             print(f"\nFAILED: {error}", flush=True)

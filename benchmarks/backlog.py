@@ -75,7 +75,7 @@ def small(values: np.ndarray) -> pa.Array:
 
 
 def realistic(ids: np.ndarray, values: np.ndarray, times_ms: np.ndarray) -> pa.Array:
-    """About 400 bytes. Its id and its other readings are random, so it compresses as real ones do."""
+    """About 400 bytes. Its id and other readings are random, to compress as real ones do."""
     rng, count = np.random.default_rng(times_ms[0]), len(ids)
     digits = np.frombuffer(b"0123456789abcdef", np.uint8)[rng.integers(16, size=(count, 32))]
     iso = pc.replace_substring(_text(times_ms.astype("datetime64[ms]")), " ", "T")

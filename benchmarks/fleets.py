@@ -8,31 +8,42 @@ from pathlib import Path
 from benchmarks.backlog import Backlog
 from benchmarks.contenders import ours
 from benchmarks.contenders.job import PARTITIONS, Job
-from benchmarks.growing import Grown, changelog_of
+from benchmarks.growing import Grown, changelog_of, history_of
 from benchmarks.harness import DATA, Harness, stored_bytes
 from benchmarks.processes import Measurement
 from benchmarks.tables import show
+from topologies.memory import BESIDE_CACHE_BYTES, PEAK_A_CACHED_BYTE
 
 MILLION, MB = 1_000_000, 2**20
-KILL_AFTER_SECONDS = 28
+KILL_AFTER_SECONDS = 26
 """A worker saves after 30 s of work at the most, so this is close to the worst moment."""
-CACHE_MB_IN_4_GB = 2048
+CACHE_MB_IN_4_GB = (4096 - BESIDE_CACHE_BYTES / MB) / PEAK_A_CACHED_BYTE
+"""What a worker chooses for itself in a container of that size."""
 
 Rows = Iterator[tuple[str, float]]
 
 
-def auto(harness: Harness) -> None:
-    grown = Grown.by_worker(harness, "")
-    few = Backlog(harness.scaled(6 * MILLION), 1000)
-    narrow = _fleet(harness, grown, few, few.records)
+def auto_backlogs(harness: Harness) -> list[Backlog]:
     many = Backlog(harness.scaled(26 * MILLION), harness.scaled(MILLION))
+    return [history_of(harness), Backlog(harness.scaled(8 * MILLION), 1000), many]
+
+
+def auto(harness: Harness) -> None:
+    history, few, many = auto_backlogs(harness)
+    grown = Grown.by_worker(harness, history, "")
+    narrow = _fleet(harness, grown, few, few.records)
     _fleet(harness, grown, many, harness.scaled(16 * MILLION), beside=narrow)
 
 
+def cusum_backlogs(harness: Harness) -> list[Backlog]:
+    keys = harness.scaled(10 * MILLION)
+    return [history_of(harness), Backlog(2 * keys, keys)]
+
+
 def cusum(harness: Harness) -> None:
-    grown = Grown.by_worker(harness, 'detector.kind = "cusum"')
-    backlog = Backlog(harness.scaled(20 * MILLION), harness.scaled(10 * MILLION))
-    _fleet(harness, grown, backlog, backlog.records, CUSUMER_CACHE_MB=str(CACHE_MB_IN_4_GB))
+    history, many = cusum_backlogs(harness)
+    grown = Grown.by_worker(harness, history, 'detector.kind = "cusum"')
+    _fleet(harness, grown, many, many.records, CUSUMER_CACHE_MB=str(CACHE_MB_IN_4_GB))
 
 
 def _fleet(
@@ -46,6 +57,7 @@ def _fleet(
     """The first `timed` records are measured. Any after them serve for a crash."""
     keys = backlog.keys
     with harness.job(backlog) as job:
+        sources = harness.cluster.require(job.topic).sources
         grown.copy_to(harness, job, keys)
         copied, began = _topic_bytes(changelog_of(job)), time.monotonic()
         with ours.workers(job, grown.monitor, **settings) as worker:
@@ -53,6 +65,8 @@ def _fleet(
             first = worker.until_read(max(keys, timed // 8))
             worker.until_read(timed)
             last = worker.stop(0)
+            while not harness.cluster.are_commits_stable(job.name, sources):
+                time.sleep(0.1)
             read = sum(_published(harness, job).values())
             measured = Measurement.between(first, last._replace(records=read), worker.peak_mb())
         written = (_topic_bytes(changelog_of(job)) - copied) / read
@@ -110,7 +124,7 @@ def _crash(harness: Harness, job: Job, monitor: str, left: int) -> Rows:
             "Seconds from kill -9 until it is back at what it had published",
             caught_up.wall - killed,
         )
-        yield "Records read again in that time", caught_up.records
+        yield "Records read in that time", caught_up.records
         published = ends
         worker.until(has_caught_up, lambda: 0.25)
         worker.stop(0)

@@ -38,9 +38,8 @@ class Grown:
     progress: dict[int, format.Progress]
 
     @classmethod
-    def by_worker(cls, harness: Harness, monitor: str) -> Self:
-        keys = PARTITIONS * harness.scaled(KEYS // PARTITIONS)  # A copy stays in its partition.
-        history = Backlog(keys * READINGS, keys, start_ms=NEW_YEAR_MS - keys * READINGS)
+    def by_worker(cls, harness: Harness, history: Backlog, monitor: str) -> Self:
+        keys = history.keys
         rows, progress = {}, {}
         with harness.job(history) as job:
             with ours.workers(job, monitor) as worker:
@@ -87,13 +86,9 @@ class Grown:
 
     def check(self, job: Job, backlog: Backlog, raised: list[dict[str, Any]]) -> None:
         """A sample of the copies must alarm as a replay of their whole history does."""
+        # With a prime step, no two are copies of one key.
         sample = np.arange(0, backlog.keys, 101)[: len(self.rows)]
-        originals = sample % len(self.rows)
-        sample, originals = (
-            sample[first := np.unique(originals, return_index=True)[1]],
-            originals[first],
-        )
-        past = _readings(self.history, originals, sample)
+        past = _readings(self.history, sample % len(self.rows), sample)
         path = Path(job.folder, "sample.parquet")
         pq.write_table(pa.concat_tables([past, _readings(backlog, sample, sample)]), path)
         command = [*ours.CUSUMER, "replay", ours.write_config(job, self.monitor), "--file", path]
@@ -104,6 +99,11 @@ class Grown:
         since = str(np.datetime64(backlog.start_ms, "ms"))
         expected = {(alarm["key"], alarm["n"]) for alarm in replayed if alarm["time"] >= since}
         check_alarms((alarm for alarm in raised if alarm["key"] in names), expected)
+
+
+def history_of(harness: Harness) -> Backlog:
+    keys = PARTITIONS * harness.scaled(KEYS // PARTITIONS)  # So a copy stays in its partition.
+    return Backlog(keys * READINGS, keys, start_ms=NEW_YEAR_MS - keys * READINGS)
 
 
 def changelog_of(job: Job) -> str:

@@ -71,8 +71,8 @@ class Harness:
             self._delete(name)
 
     def records(self, topic: str) -> Iterator[tuple[int, bytes, bytes]]:
-        """The partition, key and value of each that is committed."""
-        ends = self.cluster.end_offsets(self.cluster.require(topic).sources)
+        """The partition, key and value of each that is committed, or is just being."""
+        ends = self.cluster.end_offsets(self.cluster.require(topic).sources, committed=False)
         for batch in reader.read(self.cluster.connection, {s: range(e) for s, e in ends.items()}):
             for key, value in zip(batch.keys, batch.values, strict=True):
                 yield batch.source.partition, key, value

@@ -7,21 +7,26 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
+from benchmarks.backlog import Backlog
 from benchmarks.contenders.ours import CUSUMER
 from benchmarks.harness import Harness
 from benchmarks.tables import show
 from benchmarks.throughput import Contender, backlog_of, compare, replay
 
 
+def backlogs(harness: Harness) -> list[Backlog]:
+    usual, wide = (backlog_of(harness, keys, realistic=False) for keys in (1000, 100_000))
+    return [usual, backlog_of(harness, 1000, realistic=False, records=2_000_000), wide, usual]
+
+
 def benchmark(harness: Harness) -> None:
-    usual = backlog_of(harness, 1000, realistic=False)
-    entries = [
-        (Contender("1,000 keys", replay), usual),
-        (Contender("a sixth of the records", replay), backlog_of(harness, 1000, False, 2_000_000)),
-        (Contender("100,000 keys", replay), backlog_of(harness, 100_000, realistic=False)),
-        (Contender("`--jobs 2`", partial(replay, jobs=2)), usual),
+    field = [
+        Contender("1,000 keys", replay),
+        Contender("a sixth of the records", replay),
+        Contender("100,000 keys", replay),
+        Contender("`--jobs 2`", partial(replay, jobs=2)),
     ]
-    compare(harness, "Topic replay of small records", entries)
+    compare(harness, "Topic replay of small records", field, backlogs(harness))
     with TemporaryDirectory() as folder:
         small = Path(folder, "small.csv")
         small.write_text("key,value\n" + "".join(f"a,{i % 7}\n" for i in range(1000)))

@@ -15,13 +15,18 @@ SHAPES = [(1000, 60), (10_000, 60), (1000, 6)]
 """Keys, and a window's seconds."""
 
 
+def backlogs(harness: Harness) -> list[Backlog]:
+    records = harness.scaled(RECORDS)
+    keyless = (Backlog(records, keys, realistic=True, keyless=True) for keys, _ in SHAPES)
+    return [backlog_of(harness, 1000, realistic=True), *keyless]
+
+
 def benchmark(harness: Harness) -> None:
-    entries = [(Contender("direct, 1,000 keys", live), backlog_of(harness, 1000, realistic=True))]
-    for keys, every in SHAPES:
-        contender = Contender(f"{keys:,} keys, windows of {every} s", partial(windowed, every))
-        backlog = Backlog(harness.scaled(RECORDS), keys, realistic=True, keyless=True)
-        entries.append((contender, backlog))
-    compare(harness, "Series from realistic records", entries)
+    field = [Contender("direct, 1,000 keys", live)] + [
+        Contender(f"{keys:,} keys, windows of {every} s", partial(windowed, every))
+        for keys, every in SHAPES
+    ]
+    compare(harness, "Series from realistic records", field, backlogs(harness))
 
 
 def windowed(every: int, harness: Harness, backlog: Backlog) -> Measurement:

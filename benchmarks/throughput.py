@@ -104,13 +104,15 @@ def backlog_of(harness: Harness, keys: int, realistic: bool, records: int | None
     return Backlog(harness.scaled(records or usual), keys, realistic)
 
 
-def compare(harness: Harness, title: str, entries: Sequence[tuple[Contender, Backlog]]) -> None:
+def compare(
+    harness: Harness, title: str, field: Sequence[Contender], backlogs: Sequence[Backlog]
+) -> None:
     """Each beside the first. One that fails gets no figures, and the rest still run."""
     failed = []
 
     def rows() -> Iterator[Sequence[object]]:
         first = None
-        for contender, backlog in entries:
+        for contender, backlog in zip(field, backlogs, strict=True):
             try:
                 runs = [
                     astuple(contender.measure(harness, backlog)) for _ in range(harness.repeats)
@@ -126,11 +128,19 @@ def compare(harness: Harness, title: str, entries: Sequence[tuple[Contender, Bac
             ratios = first.per_cpu_second / own.per_cpu_second, first.per_second / own.per_second
             yield name, *astuple(own), *ratios
 
-    show(title, ["Records", *HEADER], rows())
+    show(title, ["", *HEADER], rows())
     if failed:
         raise BenchmarkError(f"No figures for {'; '.join(failed)}.")
 
 
-def benchmark(field: Sequence[Contender], keys: int, realistic: bool, harness: Harness) -> None:
-    title = f"{'Realistic' if realistic else 'Small'} records, {keys:,} keys"
-    compare(harness, title, [(c, backlog_of(harness, keys, realistic, c.records)) for c in field])
+class Race(NamedTuple):
+    field: Sequence[Contender]
+    keys: int
+    realistic: bool
+
+    def backlogs(self, harness: Harness) -> list[Backlog]:
+        return [backlog_of(harness, self.keys, self.realistic, c.records) for c in self.field]
+
+    def benchmark(self, harness: Harness) -> None:
+        title = f"{'Realistic' if self.realistic else 'Small'} records, {self.keys:,} keys"
+        compare(harness, title, self.field, self.backlogs(harness))

@@ -115,12 +115,20 @@ def workers(job: Job, monitor: str, count: int = 1, **environment: str) -> Itera
 
 def live(job: Job, monitor: str = CUSUM, count: int = 1, observations: int = 0) -> Measurement:
     """From its warm-up until all is published and saved. A series must reach `observations`."""
+    _compile(job, monitor)
     with workers(job, monitor, count) as group:
         group.until_ready()
         first = group.until_read(job.warmup)
         group.until_read(job.records)
         group.until(lambda: group.total("observations_total") >= observations)
         return Measurement.between(first, group.stop(job.records), group.peak_mb())
+
+
+def _compile(job: Job, monitor: str) -> None:
+    """Compiling kernels that are not cached would count towards a worker's time and peak memory."""
+    with running([*CUSUMER, "replay", write_config(job, monitor), "--to", "1000"]) as process:
+        process.popen.stdout.read()
+        process.await_success()
 
 
 def replay(job: Job, jobs: int = 1) -> tuple[Measurement, list[dict[str, Any]]]:
