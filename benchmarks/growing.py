@@ -50,7 +50,8 @@ class Grown:
                     progress[partition] = format.decode_progress(value)["bench"]
                 else:
                     rows[key] = value
-        if (watching := sum(own.keys_watching for own in progress.values())) < 0.99 * keys:
+        # A few are learning their level again, after an alarm.
+        if (watching := sum(own.keys_watching for own in progress.values())) < 0.8 * keys:
             raise BenchmarkError(f"Only {watching:,} of {keys:,} keys have left their warm-up.")
         in_order = [rows[PREFIX + key] for key in key_names(np.arange(keys)).to_pylist()]
         return cls(monitor, history, pa.array(in_order), progress)
@@ -63,11 +64,12 @@ class Grown:
         """Write the changelog that this job would have, had all its keys lived that history."""
         topic_id = harness.cluster.require(job.topic).id
         counts = np.bincount(np.arange(keys) % PARTITIONS, minlength=PARTITIONS).tolist()
-        at_start = {"next_offset": 0, "topic_id": topic_id}
-        progress = [
-            format.encode_progress({"bench": replace(own, keys=n, keys_watching=n, **at_start)})
-            for own, n in zip(map(self.progress.get, range(PARTITIONS)), counts, strict=True)
-        ]
+        progress = []
+        for partition, count in enumerate(counts):
+            own = self.progress[partition]
+            watching = count * own.keys_watching // own.keys
+            own = replace(own, next_offset=0, topic_id=topic_id, keys=count, keys_watching=watching)
+            progress.append(format.encode_progress({"bench": own}))
         with closing(Link(job.brokers, harness.topic(changelog_of(job), CHANGELOG))) as link:
 
             def write(names: pa.Array, values: pa.Array, ids: np.ndarray) -> None:

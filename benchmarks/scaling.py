@@ -16,13 +16,13 @@ from benchmarks.throughput import Contender, backlog_of, compare, replay
 
 def backlogs(harness: Harness) -> list[Backlog]:
     usual, wide = (backlog_of(harness, keys, realistic=False) for keys in (1000, 100_000))
-    return [usual, backlog_of(harness, 1000, realistic=False, records=2_000_000), wide, usual]
+    return [usual, backlog_of(harness, 1000, realistic=False, records=4_000_000), wide, usual]
 
 
 def benchmark(harness: Harness) -> None:
     field = [
         Contender("1,000 keys", replay),
-        Contender("a sixth of the records", replay),
+        Contender("a third of the records", replay),
         Contender("100,000 keys", replay),
         Contender("`--jobs 2`", partial(replay, jobs=2)),
     ]

@@ -17,7 +17,7 @@ from benchmarks.harness import Harness, check_alarms, python
 from benchmarks.processes import BenchmarkError, Mark, Measurement, Process, running
 from benchmarks.tables import show
 
-SMALL_RECORDS, REALISTIC_RECORDS, CEILING_ROUNDS = 12_000_000, 8_000_000, 4
+SMALL_RECORDS, REALISTIC_RECORDS, CEILING_ROUNDS = 14_000_000, 8_000_000, 4
 HEADER = ["A CPU-second", "A second", "Peak MB", "Timed, s", "First row is, by CPU", "By the clock"]
 
 
@@ -86,7 +86,7 @@ KAFKA_STREAMS = Contender("Kafka Streams", partial(peer, peers.kafka_streams), N
 FASTEST = [
     LIVE,
     KAFKA_STREAMS,
-    Contender("bare confluent-kafka and orjson", bare_loop, 2_000_000),
+    Contender("bare confluent-kafka and orjson", bare_loop, 4_000_000),
     Contender("cusumer, topic replay", replay),
     Contender("cusumer, two workers", partial(live, workers=2)),
     Contender("fetching and decompressing alone", ceiling),
