@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 from benchmarks import loading
 from benchmarks.backlog import NEW_YEAR_MS, Backlog, key_names
 from benchmarks.contenders import ours
-from benchmarks.contenders.job import PARTITIONS, Job
+from benchmarks.contenders.job import OUTLIER, PARTITIONS, Job
 from benchmarks.harness import Harness, check_alarms
 from benchmarks.processes import BenchmarkError, running
 from benchmarks.wire import Link
@@ -88,9 +88,10 @@ class Grown:
 
     def check(self, job: Job, backlog: Backlog, raised: list[dict[str, Any]]) -> None:
         """A sample of the copies must alarm as a replay of their whole history does."""
-        # With a prime step, no two are copies of one key.
-        sample = np.arange(0, backlog.keys, 101)[: len(self.rows)]
-        past = _readings(self.history, sample % len(self.rows), sample)
+        ids, values = backlog.readings
+        alarming = ids[values > OUTLIER / 2][: backlog.keys // 100 + 1]
+        originals, firsts = np.unique(alarming % len(self.rows), return_index=True)
+        past = _readings(self.history, originals, sample := alarming[firsts])
         path = Path(job.folder, "sample.parquet")
         pq.write_table(pa.concat_tables([past, _readings(backlog, sample, sample)]), path)
         command = [*ours.CUSUMER, "replay", ours.write_config(job, self.monitor), "--file", path]
