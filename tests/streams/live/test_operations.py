@@ -1,10 +1,13 @@
 """What operators do to configs, topics and groups."""
 
+import struct
+
 import pytest
 from confluent_kafka import TopicPartition
 
 from tests import reference
 from tests.commands import wait_for
+from tests.streams.formats.registry.stand_in import stand_in
 from tests.streams.live.deployment import CUSUM
 from tests.streams.live.faults import await_sharing
 
@@ -187,3 +190,24 @@ def test_a_group_that_cannot_be_joined_stops_the_worker(deployment):
 
     assert worker.exit_status() == 1
     assert "session_timeout" in worker.log.splitlines()[-1]
+
+
+def test_records_wait_for_a_registry_that_is_down_and_none_is_rejected(deployment):
+    fields = [{"name": "value", "type": "double"}]
+    with stand_in() as registry:
+        prefix = registry.add({"type": "record", "name": "Reading", "fields": fields})
+        registry.failure = 503, {}
+        deployment.configure(session_timeout=2)
+        with deployment.path.open("a") as config:
+            config.write(f'\n[registry]\nurl = "{registry.url}"\n')
+        for value in [0.0] * 10 + [50.0]:
+            deployment.writer.send(deployment.topic, b"a", prefix + struct.pack("<d", value))
+        deployment.writer.flush()
+        worker = deployment.start()
+        wait_for(lambda: "the schema registry" in worker.get("/readyz")[1], "it to say why")
+        registry.failure = None
+        deployment.await_checkpointed()
+        worker.await_ready()
+
+    assert counts(deployment) == [11]
+    assert deployment.records(f"{deployment.name}-rejected") == []
