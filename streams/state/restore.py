@@ -82,6 +82,9 @@ class Restorer:
         if not sources or self.abandon.is_set():
             return
         source_of = {self.changelog(source): source for source in sources}
+        for source in sources:  # So that all of format 1's folders are taken in before any verdict.
+            with self._discarding_damage(source):
+                self._tables.open(source)
         first = self._cluster.first_offsets(source_of)
         end = self._cluster.end_offsets(source_of, committed=False)
         stop = self._cluster.end_offsets(source_of) if settled_only else end
@@ -106,11 +109,12 @@ class Restorer:
 
     def _resume_at(self, source: Source, end: int) -> int:
         with self._discarding_damage(source):
-            bookmark = self._tables.open(source).bookmark()
+            bookmark = (table := self._tables.open(source)).bookmark()
             if bookmark is None:
                 return 0
             if bookmark.changelog_id != self._changelogs[source.topic].id:
-                raise DamagedStateError("it was copied from another changelog")
+                # This has it set aside and not erased, as it may be the only copy left.
+                raise DiskError(table.path, "it was copied from another changelog")
             if bookmark.next_offset > end:
                 raise DamagedStateError("it is ahead of its changelog")
             return bookmark.next_offset

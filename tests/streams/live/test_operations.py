@@ -5,6 +5,7 @@ import struct
 import pytest
 from confluent_kafka import TopicPartition
 
+from streams.state.database import open_database
 from tests import reference
 from tests.commands import wait_for
 from tests.streams.formats.registry.stand_in import stand_in
@@ -165,7 +166,8 @@ def test_a_deleted_changelog_is_named_and_the_local_copy_is_set_aside(deployment
     wait_for(lambda: not deployment.broker.cluster.find(deployment.changelog), "the deletion")
 
     assert "it was deleted or lost" in run_until_caught_up(deployment)
-    assert len(list(deployment.folder.rglob("*.discarded"))) == 4
+    (aside,) = deployment.folder.rglob("*.discarded")
+    assert any(key.endswith(b"level\0a") for key, _ in open_database(aside).items())
 
 
 def test_the_changelog_is_compacted_and_partitioned_like_its_source(deployment):
