@@ -3,10 +3,11 @@
 import time
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from confluent_kafka import (
     ConsumerGroupTopicPartitions,
@@ -139,11 +140,8 @@ class Cluster:
         if self.embedded:
             listed = self._admin.list_topics(timeout=ATTEMPT_SECONDS).topics.get(name)
             return Topic(name, len(listed.partitions), None) if listed else None
-        asked = self._admin.describe_topics(
-            TopicCollection([name]), request_timeout=ATTEMPT_SECONDS
-        )
         try:
-            found = asked[name].result()
+            found = self._ask(AdminClient.describe_topics, TopicCollection([name]))[name]
         except KafkaException as error:
             if error.args[0].code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
                 return None
@@ -186,7 +184,7 @@ class Cluster:
         for shape in shapes:
             wanted = NewTopic(name, shape.partitions, shape.replicas, config=dict(shape.config))
             try:
-                self._admin.create_topics([wanted], request_timeout=REQUEST_SECONDS)[name].result()
+                self._ask(AdminClient.create_topics, [wanted], REQUEST_SECONDS)
                 return
             except KafkaException as error:
                 if error.args[0].code() == KafkaError.TOPIC_ALREADY_EXISTS:
@@ -199,7 +197,7 @@ class Cluster:
     def grow(self, name: str, partitions: int) -> Topic:
         try:
             wanted = [NewPartitions(name, partitions)]
-            self._admin.create_partitions(wanted, request_timeout=REQUEST_SECONDS)[name].result()
+            self._ask(AdminClient.create_partitions, wanted, REQUEST_SECONDS)
         except KafkaException as error:
             if error.args[0].code() != KafkaError.INVALID_PARTITIONS:  # Another worker did it.
                 remedy = f"Have it altered to {partitions} partitions."
@@ -223,8 +221,8 @@ class Cluster:
         resource = ConfigResource("topic", topic)
 
         def ask() -> dict[str, str]:
-            asked = self._admin.describe_configs([resource], request_timeout=ATTEMPT_SECONDS)
-            return {name: str(entry.value) for name, entry in asked[resource].result().items()}
+            asked = self._ask(AdminClient.describe_configs, [resource])
+            return {name: str(entry.value) for name, entry in asked[resource].items()}
 
         try:
             return (
@@ -273,10 +271,8 @@ class Cluster:
         self, group: str, sources: Collection[Source], stable: bool
     ) -> dict[Source, tuple[int, str]]:
         wanted = ConsumerGroupTopicPartitions(group, [Position(*source) for source in sources])
-        asked = self._admin.list_consumer_group_offsets(
-            [wanted], require_stable=stable, request_timeout=ATTEMPT_SECONDS
-        )
-        found = asked[group].result().topic_partitions
+        asked = self._ask(AdminClient.list_consumer_group_offsets, [wanted], require_stable=stable)
+        found = asked[group].topic_partitions
         for failed in (at for at in found if at.error):
             raise KafkaException(failed.error)
         return {
@@ -307,12 +303,24 @@ class Cluster:
         level = IsolationLevel.READ_COMMITTED if committed else IsolationLevel.READ_UNCOMMITTED
 
         def ask() -> dict[Source, int]:
-            answers = self._admin.list_offsets(
-                request, isolation_level=level, request_timeout=ATTEMPT_SECONDS
-            )
-            return {Source(at.topic, at.partition): f.result().offset for at, f in answers.items()}
+            answers = self._ask(AdminClient.list_offsets, request, isolation_level=level)
+            return {Source(at.topic, at.partition): found.offset for at, found in answers.items()}
 
         return self._patiently("list offsets", ask, seconds) if request else {}
+
+    def _ask(
+        self,
+        method: Callable[..., Mapping[Any, Future[Any]]],
+        request: object,
+        seconds: float = ATTEMPT_SECONDS,
+        **options: object,
+    ) -> dict[Any, Any]:
+        # Held here, as another thread may renew it, and a client that is freed never answers.
+        admin = self._admin
+        asked = method(admin, request, request_timeout=seconds, **options)
+        if wait(asked.values(), 2 * seconds).not_done:
+            raise KafkaException(KafkaError(KafkaError._TIMED_OUT))
+        return {subject: answer.result() for subject, answer in asked.items()}
 
     def _patiently(
         self, action: str, ask: Callable[[], Answer], seconds: float = REQUEST_SECONDS
