@@ -12,6 +12,7 @@ from benchmarks.growing import Grown, changelog_of, history_of
 from benchmarks.harness import DATA, Harness, stored_bytes
 from benchmarks.processes import Measurement
 from benchmarks.tables import show
+from streams.kafka.wire.group_offsets import GroupOffsets
 from topologies.memory import BESIDE_CACHE_BYTES, PEAK_A_CACHED_BYTE
 
 MILLION, MB = 1_000_000, 2**20
@@ -65,7 +66,7 @@ def _fleet(
             first = worker.until_read(max(keys, timed // 8))
             worker.until_read(timed)
             last = worker.stop(0)
-            while not harness.cluster.are_commits_stable(job.name, sources):
+            while not GroupOffsets(harness.cluster.connection, job.name).are_stable(sources):
                 time.sleep(0.1)
             read = sum(_published(harness, job).values())
             measured = Measurement.between(first, last._replace(records=read), worker.peak_mb())
@@ -139,7 +140,9 @@ def sizing(keys: int, measured: Measurement, disk_a_key: float) -> Iterator[Sequ
 
 
 def _published(harness: Harness, job: Job) -> dict[int, int]:
-    commits = harness.cluster.commits(job.name, harness.cluster.require(job.topic).sources)
+    commits = GroupOffsets(harness.cluster.connection, job.name).read(
+        harness.cluster.require(job.topic).sources
+    )
     return {source.partition: offset for source, (offset, _) in commits.items()}
 
 

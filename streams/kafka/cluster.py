@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -10,7 +10,6 @@ from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from confluent_kafka import (
-    ConsumerGroupTopicPartitions,
     IsolationLevel,
     KafkaError,
     KafkaException,
@@ -252,34 +251,6 @@ class Cluster:
     def known_ends(self, sources: Iterable[Source]) -> dict[Source, int]:
         """From one quick attempt, for those that have a leader."""
         return self._offsets(self.online(sources, seconds=0), OffsetSpec.latest(), seconds=0)
-
-    def commits(self, group: str, sources: Collection[Source]) -> dict[Source, tuple[int, str]]:
-        """A group's offsets, with their metadata."""
-        return self._patiently(
-            f'read the offsets of "{group}"', lambda: self._commits(group, sources, False)
-        )
-
-    def are_commits_stable(self, group: str, sources: Collection[Source]) -> bool:
-        """False while some transaction has yet to decide on one of them."""
-        try:
-            self._commits(group, sources, stable=not self.embedded)
-        except KafkaException:
-            return False
-        return True
-
-    def _commits(
-        self, group: str, sources: Collection[Source], stable: bool
-    ) -> dict[Source, tuple[int, str]]:
-        wanted = ConsumerGroupTopicPartitions(group, [Position(*source) for source in sources])
-        asked = self._ask(AdminClient.list_consumer_group_offsets, [wanted], require_stable=stable)
-        found = asked[group].topic_partitions
-        for failed in (at for at in found if at.error):
-            raise KafkaException(failed.error)
-        return {
-            Source(at.topic, at.partition): (at.offset, at.metadata or "")
-            for at in found
-            if at.offset >= 0
-        }
 
     def first_offsets(self, sources: Iterable[Source]) -> dict[Source, int]:
         return self._offsets(sources, OffsetSpec.earliest())

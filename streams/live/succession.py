@@ -10,6 +10,7 @@ from threading import Event
 
 from streams.kafka.cluster import Cluster
 from streams.kafka.transactions import Transactor
+from streams.kafka.wire.group_offsets import GroupOffsets
 from streams.live.commits import Commit
 from streams.live.session import OWNER, transactional_ids
 from streams.live.topics import Topics
@@ -28,6 +29,7 @@ class Succession:
 
     def __init__(self, cluster: Cluster, topics: Topics, group: str, abandon: Event) -> None:
         self._cluster, self._topics, self._group, self._abandon = cluster, topics, group, abandon
+        self._offsets = GroupOffsets(cluster.connection, group)
 
     def settle(self, sources: Collection[Source]) -> dict[Source, Commit]:
         """Once it returns, their commits and changelogs stay still, unless it was abandoned."""
@@ -58,7 +60,7 @@ class Succession:
         changelogs = list(map(self._topics.changelog_of, sources))
         written = self._cluster.end_offsets(changelogs, committed=False)
         is_closed = self._cluster.end_offsets(changelogs) == written
-        return is_closed and self._cluster.are_commits_stable(self._group, sources)
+        return is_closed and (self._cluster.embedded or self._offsets.are_stable(sources))
 
     def _fence_released(self, sources: list[Source]) -> None:
         """Workers of format 1 write each changelog partition under an id of its own."""
@@ -76,6 +78,6 @@ class Succession:
     def _commits(self, sources: Collection[Source]) -> dict[Source, Commit]:
         found = {
             source: Commit.read(offset, note, self._topics.sources[source.topic].id)
-            for source, (offset, note) in self._cluster.commits(self._group, sources).items()
+            for source, (offset, note) in self._offsets.read(sources).items()
         }
         return {source: commit for source, commit in found.items() if commit}

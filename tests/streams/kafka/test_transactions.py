@@ -4,6 +4,8 @@ import pytest
 from confluent_kafka import Consumer
 
 from streams.kafka.transactions import Generation, LostError, Transactor
+from streams.kafka.wire.group_offsets import GroupOffsets
+from tests.commands import wait_for
 
 
 def test_a_generation_is_written_as_librdkafka_writes_its_own():
@@ -28,10 +30,11 @@ def test_offsets_are_unstable_until_their_transaction_is_ended_by_a_successor(br
     transactor = Transactor(broker.connection, unique, 600, {})
     transactor.begin()
     assert transactor.add_offsets({source: (5, "")}, Generation(unique, "", -1), 120)
-    assert not broker.cluster.are_commits_stable(unique, [source])
+    offsets = GroupOffsets(broker.connection, unique)
+    assert not offsets.are_stable([source])
 
     Transactor(broker.connection, unique, 10, {})
-    assert broker.cluster.are_commits_stable(unique, [source])
-    assert broker.cluster.commits(unique, [source]) == {}
+    wait_for(lambda: offsets.are_stable([source]), "the abort")
+    assert offsets.read([source]) == {}
     with pytest.raises(LostError):
         transactor.commit()
