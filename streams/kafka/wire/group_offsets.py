@@ -82,7 +82,9 @@ class GroupOffsets:
 
     def are_stable(self, sources: Collection[Source]) -> bool:
         """False while some transaction has yet to decide on one of them, or Kafka does not say."""
-        topics = [(topic, partitions, {}) for topic, partitions in _by_topic(sources)]
+        topics = [
+            (topic, partitions, dict[int, bytes]()) for topic, partitions in _by_topic(sources)
+        ]
         try:
             answer = asyncio.run(self._ask(_StableQuestion(self._group, topics, True, {})))
         except UnansweredError:
