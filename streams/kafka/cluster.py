@@ -19,6 +19,7 @@ from confluent_kafka import (
 from confluent_kafka import TopicPartition as Position
 from confluent_kafka.admin import (  # type: ignore[attr-defined]
     AdminClient,
+    ClusterMetadata,
     ConfigResource,
     OffsetSpec,
 )
@@ -93,8 +94,10 @@ class Cluster:
         if connection.tls:
             connection.ssl_context()
         self._renew_client()
+        found = self._connect()
+        self.brokers = len(found.brokers)
         # librdkafka's mock cluster: it makes topics on first use and in no other way.
-        self.embedded = self._connect().startswith("mockCluster")
+        self.embedded = str(found.cluster_id).startswith("mockCluster")
 
     def _renew_client(self) -> None:
         # Not a method: in a cycle, a client could be collected in its own thread, which aborts.
@@ -107,12 +110,12 @@ class Cluster:
     def _complaint(self) -> KafkaError | None:
         return self._complaints[0] if self._complaints else None
 
-    def _connect(self) -> str:
+    def _connect(self) -> ClusterMetadata:
         deadline = time.monotonic() + CONNECT_SECONDS
         brokers = self.connection.brokers
         while time.monotonic() < deadline:
             try:
-                return str(self._admin.list_topics(timeout=1.5).cluster_id)
+                return self._admin.list_topics(timeout=1.5)
             except KafkaException:
                 self._admin.poll(0)
             if self._complaint and self._complaint.code() == KafkaError._AUTHENTICATION:

@@ -10,6 +10,8 @@ from streams.kafka.cluster import CLUSTER_DEFAULT, Cluster, Shape, Topic
 log = logging.getLogger(__name__)
 
 MAX_TOPIC_NAME = 249
+USUAL_DEMAND = 3
+"""The replicas that a policy asks for, where it asks for any."""
 IN_SYNC = "min.insync.replicas"
 ROOMY = [{"max.message.bytes": str(size << 20)} for size in (64, 8, 2)]
 
@@ -57,6 +59,7 @@ class TopicMaker:
     def _shapes(self, partitions: int, plan: Plan) -> list[Shape]:
         """The best first. Durability is the last thing to be given up."""
         copies = [self._model.replicas] * (self._model.replicas > 1) + [CLUSTER_DEFAULT]
+        copies += [USUAL_DEMAND] * (self._model.replicas < USUAL_DEMAND <= self.cluster.brokers)
         counts = dict.fromkeys([partitions, 1] if plan.has_any_partitions else [partitions])
         rooms = [*(ROOMY if plan.is_roomy else []), {}]
         durable, wished = (

@@ -40,7 +40,7 @@ class LagGuard:
 
     @contextmanager
     def paused(self) -> Iterator[None]:
-        """While the worker waits for something that it has named, and a restart would not cure."""
+        """While the worker waits for something that it has told the watchdog of."""
         self._pauses += 1
         try:
             yield

@@ -103,7 +103,8 @@ class Worker:
                 break
             except SchemasNeededError as needed:
                 await self._fetch_schemas(needed)
-        await self.writing.make_room(self.ownership.bytes_held > self._options.cache_bytes)
+        with self.lag.paused():
+            await self.writing.make_room(self.ownership.bytes_held > self._options.cache_bytes)
         self.lag.busy_seconds += time.monotonic() - began
 
     def _take(self, batch: Batch) -> None:

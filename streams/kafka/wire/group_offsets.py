@@ -73,7 +73,12 @@ class GroupOffsets:
                 found = [(topic, *at) for topic, partitions in answer.topics for at in partitions]
                 for *_, code in found:
                     self._check(code)
-                return {Source(t, p): (at, note or "") for t, p, at, note, _ in found if at >= 0}
+                return {
+                    # confluent-kafka ends a note with a NUL.
+                    Source(topic, partition): (offset, (note or "").rstrip("\0"))
+                    for topic, partition, offset, note, _ in found
+                    if offset >= 0
+                }
             except UnansweredError as error:
                 if time.monotonic() > deadline:
                     cause = f'Cannot read the offsets of "{self._group}": {error}.'

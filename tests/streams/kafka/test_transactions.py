@@ -38,3 +38,14 @@ def test_offsets_are_unstable_until_their_transaction_is_ended_by_a_successor(br
     assert offsets.read([source]) == {}
     with pytest.raises(LostError):
         transactor.commit()
+
+
+@pytest.mark.apache_kafka
+def test_a_note_is_read_as_it_was_committed(broker, unique):
+    (source,) = broker.cluster.ensure(unique, 1).sources
+    transactor, offsets = Transactor(broker.connection, unique, 60, {}), {source: (5, "a note")}
+    transactor.begin()
+    assert transactor.add_offsets(offsets, Generation(unique, "", -1), 120)
+    transactor.commit()
+
+    assert wait_for(lambda: GroupOffsets(broker.connection, unique).read([source]), "it") == offsets
