@@ -1,4 +1,8 @@
-"""Prints where one of river's drift detectors, with its defaults, alarms on each saved series."""
+"""Prints where one of river's drift detectors alarms on each saved series.
+
+They depend on scale, so each series is first standardised on its opening stretch: 15% of it, and
+at most 750 readings. The settings are given as JSON.
+"""
 
 import json
 import sys
@@ -7,13 +11,19 @@ import numpy as np
 from river import drift
 
 
-def alarms(values: list[float]) -> list[int]:
-    detector, found = getattr(drift, sys.argv[1])(), []
-    for index, value in enumerate(values):
+def standardised(values: np.ndarray) -> np.ndarray:
+    opening = values[: max(min(int(0.15 * len(values)), 750), 1)]
+    return (values - opening.mean()) / (opening.std() or 1.0)
+
+
+def alarms(name: str, settings: dict[str, float], values: np.ndarray) -> list[int]:
+    detector, found = getattr(drift, name)(**settings), []
+    for index, value in enumerate(standardised(values).tolist()):
         detector.update(value)
         if detector.drift_detected:
             found.append(index)
     return found
 
 
-print(json.dumps([alarms(values.tolist()) for values in np.load(sys.argv[2]).values()]))
+name, settings, path = sys.argv[1:]
+print(json.dumps([alarms(name, json.loads(settings), xs) for xs in np.load(path).values()]))

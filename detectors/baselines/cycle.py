@@ -52,7 +52,7 @@ def step(params: Row, state: Row, observation: Observation) -> float:
     if cycle == line[FIRST_CYCLE]:
         return WARMING_UP
     if not state[SETTLED]:
-        state[SETTLED], state[AVERAGE] = 1.0, _average(state, stretches)
+        state[SETTLED], state[AVERAGE] = 1.0, average(state, stretches)
     level = state[AVERAGE] + state[SHIFT]
     observation.value, observation.offset = level + error, forecast - state[AVERAGE]
     return float(level + error / math.sqrt(uncertainty))
@@ -92,7 +92,7 @@ def _begin(line: Row, place: float, x: float) -> None:
 
 
 @kernel
-def _average(state: Row, stretches: int) -> float:
+def average(state: Row, stretches: int) -> float:
     """Of the stretches' levels, less the highest and lowest, either of which may be a glitch."""
     lowest, highest, total, count = math.inf, -math.inf, 0.0, 0
     for index in range(stretches):

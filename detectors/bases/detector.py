@@ -59,7 +59,7 @@ class Detector(ABC):
             )
         if self.dimension > 1 and self.side != "both":
             raise ParameterError("a vector has no up or down. Leave out side.")
-        _parse_min_change(self.min_change)
+        parse_min_change(self.min_change)
 
     @abstractmethod
     def stages(self, threshold: float) -> Sequence[Stage]:
@@ -117,7 +117,7 @@ class Detector(ABC):
 
     def cautions(self, threshold: float) -> list[str]:
         """A sentence for each setting that keeps this detector from ever alarming."""
-        least, support = _parse_min_change(self.min_change)[0], self.support
+        least, support = parse_min_change(self.min_change)[0], self.support
         if least <= support.high - support.low:
             return []
         return [
@@ -153,7 +153,7 @@ class Detector(ABC):
                 f"{MAX_STATE_SLOTS:,}. Use a shorter window or fewer components."
             )
         return link(
-            stages, self.dimension, threshold, _parse_min_change(self.min_change), recoveries
+            stages, self.dimension, threshold, parse_min_change(self.min_change), recoveries
         )
 
     def start(
@@ -186,7 +186,7 @@ class Detector(ABC):
         return threshold
 
 
-def _parse_min_change(setting: float | str) -> tuple[float, float]:
+def parse_min_change(setting: float | str) -> tuple[float, float]:
     """The least change worth an alarm: absolute, and as a fraction of the level before."""
     if not isinstance(setting, str):
         check_number("min_change", setting, 0)

@@ -149,7 +149,7 @@ def _conclude_stages(chain: Chain, row: Row, observation: Observation, change: C
 @kernel
 def _smallness(chain: Chain, observation: Observation, change: Change) -> float:
     """A change that is dated too early seems smaller than it is. The latest value shows that."""
-    if change.aspect == STUCK:
+    if change.aspect == STUCK or change.recovers:
         return 0.0
     verdict = SURELY_SMALL
     for i in range(chain.dimension):

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 from detectors.runtime.disk_cache import KernelCache, cache_folder
 
@@ -27,6 +28,11 @@ def kernel(function: Function) -> Function:
         with suppress(RuntimeError):  # numba finds nowhere to write.
             compiled._cache = KernelCache(function, options, folder)
     return cast(Function, compiled)
+
+
+def inner(function: Function) -> Function:
+    """For a function that only kernels call. It compiles with them, in far less time."""
+    return cast(Function, register_jitable(error_model="numpy", forceinline=True)(function))
 
 
 def is_built_in(function: object) -> bool:

@@ -43,7 +43,7 @@ def push(hull: Row, sign: float, x: float, null_mean: float, observation: Observ
         hull[SEGMENTS] = 0
         return
     if _at(count) == len(hull):
-        _merge_closest(hull, count)
+        merge_closest(hull, count)
         count -= 1
     _write(hull, _at(count), length, total, value_total, time)
     hull[SEGMENTS] = count + 1
@@ -101,6 +101,12 @@ def best_lasting(
 
 
 @kernel
+def segment(hull: Row, index: int) -> tuple[float, float]:
+    """Its length, and the total of its scores."""
+    return hull[_at(index) + LENGTH], hull[_at(index) + TOTAL]
+
+
+@kernel
 def span(hull: Row, first: int, stop: int) -> tuple[float, float, float]:
     """The length, mean value and start time of the segments from `first` up to `stop`."""
     length = total = 0.0
@@ -110,7 +116,7 @@ def span(hull: Row, first: int, stop: int) -> tuple[float, float, float]:
 
 
 @kernel
-def _merge_closest(hull: Row, count: int) -> None:
+def merge_closest(hull: Row, count: int) -> None:
     """Drop the vertex that explains least. With fewer candidates a maximum can only fall short."""
     least, where = math.inf, _at(0)
     for i in range(count - 1):
