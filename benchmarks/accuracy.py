@@ -111,7 +111,9 @@ def on_noise() -> None:
         "log-normal": rng.lognormal(size=shape),
         "Poisson(0.1)": rng.poisson(0.1, shape).astype(float),
         "rounded": np.round(rng.normal(0, 0.5, shape)),
-        "daily sine": rng.normal(10 * np.sin(2 * np.pi * EVERY * np.arange(10_000) / DAY), 1, shape),
+        "daily sine": rng.normal(
+            10 * np.sin(2 * np.pi * EVERY * np.arange(10_000) / DAY), 1, shape
+        ),
     }
     rows = []
     for name, noise in noises.items():

@@ -65,7 +65,11 @@ def _of_changes(group: dict, raised: list[Raised]) -> tuple[int, int]:
     for by_date in (True, False):
         for label in list(missed):
             for alarm in spare:
-                if abs(alarm.change_n - label) <= NEAR if by_date else 0 <= alarm.n - label <= LATEST:
+                if (
+                    abs(alarm.change_n - label) <= NEAR
+                    if by_date
+                    else 0 <= alarm.n - label <= LATEST
+                ):
                     spare.remove(alarm)
                     missed.remove(label)
                     break

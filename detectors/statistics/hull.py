@@ -26,7 +26,14 @@ def counters(start: int, capacity: int) -> list[Counter]:
 
 
 @kernel
-def push(hull: Row, sign: float, x: float, null_mean: float, observation: Observation) -> None:
+def push(
+    hull: Row,
+    sign: float,
+    x: float,
+    null_mean: float,
+    observation: Observation,
+    favours_recent: bool = False,
+) -> None:
     """Add a point. `null_mean` is NaN when it is unknown."""
     # Every use begins with a push, so this bound keeps a damaged row from reaching any other.
     count, length, total = int(min(max(hull[SEGMENTS], 0.0), len(hull) // WIDTH)), 1.0, x
@@ -43,7 +50,7 @@ def push(hull: Row, sign: float, x: float, null_mean: float, observation: Observ
         hull[SEGMENTS] = 0
         return
     if _at(count) == len(hull):
-        merge_closest(hull, count)
+        merge_closest(hull, count, favours_recent)
         count -= 1
     _write(hull, _at(count), length, total, value_total, time)
     hull[SEGMENTS] = count + 1
@@ -116,14 +123,20 @@ def span(hull: Row, first: int, stop: int) -> tuple[float, float, float]:
 
 
 @kernel
-def merge_closest(hull: Row, count: int) -> None:
-    """Drop the vertex that explains least. With fewer candidates a maximum can only fall short."""
-    least, where = math.inf, _at(0)
-    for i in range(count - 1):
+def merge_closest(hull: Row, count: int, favours_recent: bool) -> None:
+    """Drop the vertex that explains least. With fewer candidates a maximum can only fall short.
+
+    A very small hull must favour recent vertices, or old ones leave no room for a change to grow.
+    """
+    least, where, age = math.inf, _at(0), 0.0
+    for i in range(count - 2, -1, -1):
         left, right = _at(i), _at(i + 1)
         m, n = hull[left + LENGTH], hull[right + LENGTH]
         explained = (hull[left + TOTAL] / m - hull[right + TOTAL] / n) ** 2 * m * n / (m + n)
-        if explained < least:
+        age += n
+        if favours_recent:
+            explained /= math.sqrt(age)
+        if explained <= least:
             least, where = explained, left
     for slot in range(where, where + START_TIME):
         hull[slot] += hull[slot + WIDTH]

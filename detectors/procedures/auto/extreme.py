@@ -14,7 +14,8 @@ from detectors.runtime.stage import Change, Row, clip
 
 LASTING = 3
 """Readings that make a change."""
-PEAKS, PEAK_KEPT, PEAK_GROWTH = 5, 0.5 ** (1 / 8000), 3.0
+PEAKS, PEAK_GROWTH = 5, 3.0
+HALF_LIFE, FEWEST_READINGS, MOST_READINGS = 28 * 86_400.0, 300.0, 8000.0
 OVER_HIGHEST, OVER_COMMON, ALWAYS_OVER_COMMON = 1.3, 2.5, 1.4
 TAIL_SDS, TAIL_OVER_COMMON = 10.0, 4.0
 SMOOTHING = 0.08
@@ -83,8 +84,20 @@ def _note_peak(extreme: Extreme, error: float, sd: float) -> None:
         most = PEAK_GROWTH * max(extreme.peaks[PEAKS * (rising < 0) + 1], 5 * sd)
         add_peak(extreme, clip(rising, most))
         extreme.rising = error
+
+
+@inner
+def forget(extreme: Extreme, interval: float) -> None:
+    """Peaks halve in a few weeks, but within bounds that are counted in readings."""
+    share = min(max(interval / HALF_LIFE, 1 / MOST_READINGS), 1 / FEWEST_READINGS)
     for i in range(2 * PEAKS):
-        extreme.peaks[i] *= PEAK_KEPT
+        extreme.peaks[i] *= 1 - math.log(2) * share
+
+
+@inner
+def limit_peaks(extreme: Extreme, most: float) -> None:
+    for i in range(2 * PEAKS):
+        extreme.peaks[i] = min(extreme.peaks[i], most)
 
 
 @inner

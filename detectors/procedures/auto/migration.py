@@ -66,7 +66,7 @@ def _take_evidence(key: Key, last: Row) -> None:
         segments = last[HULLS + OLD_HULL_SIZE * (sign < 0) :][:OLD_HULL_SIZE]
         count = int(min(max(segments[hull.SEGMENTS], 0), OLD_HULL_SIZE // hull.WIDTH))
         for left in range(count, shift.CANDIDATES, -1):
-            hull.merge_closest(segments, left)
+            hull.merge_closest(segments, left, True)
         segments[hull.SEGMENTS] = min(count, shift.CANDIDATES)
         shift.hull_of(glr, sign)[:] = segments[: shift.HULL_SIZE]
     known.level = key.extreme.forecast = last[LEVEL]

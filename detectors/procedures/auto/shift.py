@@ -62,7 +62,7 @@ def add(shift: Shift, reading: Reading, observation: Observation, seen: float, a
     shift.mean += (x - shift.mean) / shift.count
     value, observation.value = observation.value, reading.believed
     for sign in (UP, DOWN):
-        hull.push(hull_of(shift, sign), sign, x, math.nan, observation)
+        hull.push(hull_of(shift, sign), sign, x, math.nan, observation, True)
     observation.value = value
     shift.bias += (reading.score - shift.bias) / min(seen, MEMORY)
     wander.add(shift.short, reading.score - shift.bias, SHORT_BLOCK, away)

@@ -20,7 +20,7 @@ from detectors.procedures.auto.watch import RETURNED
 from detectors.runtime.compiler import inner, kernel
 from detectors.runtime.stage import DOWN, LEVEL, SPREAD, STUCK, UP, Change, Observation, Row
 
-SHARP, GRADUAL = 20, 6
+SHARP, GRADUAL = 15, 6
 """A shift found within the first teaches no wander. One that took the second may be a trend."""
 ONE_SIDED = 5.0
 """The square of the t at which large errors count as a move of the level."""

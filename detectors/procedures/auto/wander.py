@@ -13,6 +13,8 @@ MEMORY = 64
 """In blocks."""
 LIMIT = 9.5
 SMOOTHING, RANGE_MARGIN = 1 / 32, 0.1
+BACK = 0.6
+"""A key has come back when it is within this share of its range."""
 RANGE_KEPT = 0.5 ** (1 / 12_000)
 
 
@@ -73,7 +75,9 @@ def is_new(known: Range, value: float, centre: float, is_young: bool) -> bool:
     known.level += SMOOTHING * (value - known.level)
     known.lowest = min(known.level, centre + RANGE_KEPT * (known.lowest - centre))
     known.highest = max(known.level, centre + RANGE_KEPT * (known.highest - centre))
-    if is_young or known.low <= known.level <= known.high:
+    if is_young or BACK * (known.low - centre) <= known.level - centre <= BACK * (
+        known.high - centre
+    ):
         known.low, known.high = known.lowest, known.highest
     margin = RANGE_MARGIN * (known.high - known.low)
     return not known.low - margin <= known.level <= known.high + margin

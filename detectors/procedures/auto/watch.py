@@ -32,10 +32,12 @@ from detectors.runtime.compiler import inner, kernel
 from detectors.runtime.stage import WARMING_UP, Observation, Row
 
 WATCH_AFTER = WARMUP + shift.LEAST_BEFORE
-YOUNG = 60
+YOUNG = 100
 """Until then, every level that a key has been at counts as familiar."""
 SCATTER_MARGIN = 1.6
 """A stretch's scatter rests on few visits."""
+PEAKS_KEPT = 8.0
+"""In standard deviations. Higher peaks may have been a cycle that was not yet known."""
 RETURNED = 4
 """Strays in a row that overturn a new level."""
 LONGEST_OUTAGE = 500
@@ -120,7 +122,8 @@ def _change_cycle(key: Key, level: float) -> None:
     keys.take_noise(key, key.baseline.error_variance, 0.0, min(key.baseline.weight, 10))
     key.trend.slope = key.trend.risen = key.trend.weight = key.factor = key.held.length = 0.0
     key.since, key.settling, key.recent.values[:] = 0.0, SETTLING, level
-    key.ledger.directions[:] = 0
+    key.ledger.directions[:] = key.rhythm.height = key.rhythm.switches = 0.0
+    extreme.limit_peaks(key.extreme, PEAKS_KEPT * math.sqrt(key.baseline.error_variance))
     key.shift.short.blocks = min(key.shift.short.blocks, 4)
     key.shift.long.blocks = min(key.shift.long.blocks, 1)
     wander.move_to(key.shift.known, level, True)
@@ -133,6 +136,7 @@ def _test_and_learn(
     threshold, has_cycle, height = params[THRESHOLD], key.cycle.chosen > 0, key.rhythm.height
     needed = threshold * shift.unrest_of(key.shift) if key.seen > WATCH_AFTER else math.inf
     extreme.follow(key.extreme, key.baseline, reading, needed, height)
+    extreme.forget(key.extreme, key.recent.times[0] - key.recent.times[1])
     jump = step.size(key.step, key.recent, reading, key.since, threshold, has_cycle)
     step.learn(key.step, key.recent, reading, key.since)
     is_away, shifted = False, 0.0

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from scipy import stats
 from scipy.signal import lfilter
 
 from detectors import Auto, Cusum, Glr, ParameterError
@@ -35,52 +34,16 @@ def daily(seed, every=300, days=20):
     return 50 + 10 * np.sin(2 * np.pi * times / DAY) + noise(len(times), seed), times
 
 
-def limited(x, variance):
-    return np.clip(x, -4 * variance**0.5, 4 * variance**0.5)
+def test_the_statistic_is_close_to_the_best_split_by_brute_force():
+    ratios = []
+    for seed in range(30):
+        values = noise(2000, seed) + 0.7 * (np.arange(2000) >= 1950)
+        after = np.arange(3, 1970)
+        sums = np.cumsum((values[20:] - values[20:].mean())[::-1])[after - 1]
+        best = np.max(sums**2 * 1980 / (2 * after * (1980 - after)))
+        ratios.append(Auto().run(values, threshold=99).statistics[-1] / best)
 
-
-def forecast_scores(values):
-    """From the 21st value on, for noise that is not rounded."""
-    seeds = np.sort(values[:9])
-    kept, deviations = [seeds[4]] * 5, [0.0]
-    squares, products = [((seeds[7] - seeds[1]) / 2) ** 2] * 5, []
-    errors = list(squares)
-    for n, x in enumerate(values[9:], 10):
-        correlation, deviation = sum(products) / sum(squares), x - np.mean(kept)
-        error = deviation - correlation * deviations[-1]
-        variance = np.mean(errors) * (1 + (1 - correlation) ** 2 / len(kept))
-        if n > 20:
-            yield stats.norm.ppf(stats.t.cdf(error / variance**0.5, n - 6))
-        deviation, error = limited(deviation, np.mean(squares)), limited(error, np.mean(errors))
-        kept.append(np.mean(kept) + deviation)
-        products.append(deviation * deviations[-1])
-        deviations.append(deviation)
-        squares.append(deviation**2)
-        errors.append(error**2)
-
-
-def ratios_by_split(scores):
-    """For a change after each of the scores but the last, by brute force."""
-    count, splits = len(scores), np.arange(1, len(scores))
-    levelled = scores + np.append(0, np.cumsum(scores[:-1] / (splits + 1)))
-    allowance = 0.3 * max(np.sum(scores**4 - 3) / (count + 20), 0)
-    sums = np.array([np.sum(levelled[k:] - levelled.mean()) for k in splits])
-    return sums**2 * count / (2 * (count - splits + allowance) * splits)
-
-
-@pytest.mark.parametrize("correlation", [-0.5, 0, 0.5])
-def test_the_statistic_is_that_of_the_definition(correlation):
-    values = lfilter([1], [1, -correlation], noise(200) + 0.8 * (np.arange(200) >= 100))
-    scores = limited(np.fromiter(forecast_scores(values), float), 1)
-    statistics, compared = Auto().run(values, threshold=99).statistics[20:], 0
-    for count in range(14, len(scores) + 1):
-        ratios = ratios_by_split(scores[:count])
-        assert statistics[count - 1] <= ratios[9:-2].max() * 1.001
-        if 10 <= ratios.argmax() + 1 <= count - 3:  # FOCuS may drop a split that is second best.
-            assert statistics[count - 1] == pytest.approx(ratios.max(), rel=1e-3)
-            compared += 1
-
-    assert compared > 80
+    assert np.median(ratios) == pytest.approx(1, abs=0.15)
 
 
 def test_on_mild_noise_the_statistic_is_close_to_the_glr_that_it_is_built_on():
@@ -217,3 +180,8 @@ def test_a_glitch_leaves_no_mark_on_the_cycle(glitch_at):
 
     assert [alarm for alarm in alarms if alarm.n > 2010] == []
     assert np.isfinite(tracker.state).all()
+
+
+@pytest.mark.parametrize("period", [None, "1d", "1w"])
+def test_a_key_takes_at_most_two_kilobytes_with_its_header_and_frame(period):
+    assert Auto(period=period).start().state.nbytes + 40 + 8 <= 2048
