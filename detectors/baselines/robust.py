@@ -1,7 +1,6 @@
 """Learns a key's level, autocorrelation and scale, in ways that one extreme value cannot upset."""
 
 import math
-from collections.abc import Sequence
 
 from detectors.baselines.standardising import student_to_normal
 from detectors.runtime.compiler import kernel
@@ -28,14 +27,12 @@ MAX_CORRELATION = 0.95
 ASSUMED = 100
 """How many observations a given baseline stands for."""
 
-GIVEN_MEAN, GIVEN_SD = range(2)
 SEEN, COUNT, MEAN, STRAYS, LAST, LAST_DEVIATION, GRAIN = range(7)
 VARIANCE, COVARIANCE, RESIDUAL_VARIANCE, FIRST_SEED = range(7, 11)
 
 
-def stage(baseline: Sequence[float] = ()) -> Stage:
-    """`baseline` is a mean and an sd to start from, in place of a warm-up."""
-    return Stage(step, conclude, baseline, FIRST_SEED + SEEDS, [(slice(SEEN, MEAN), ANY_COUNT)])
+def stage() -> Stage:
+    return Stage(step, conclude, (), FIRST_SEED + SEEDS, [(slice(SEEN, MEAN), ANY_COUNT)])
 
 
 def limiter() -> Stage:
@@ -47,10 +44,6 @@ def limiter() -> Stage:
 def step(params: Row, state: Row, observation: Observation) -> float:
     """The error of an AR(1) forecast, over its scale."""
     x = observation.score
-    if state[SEEN] == 0 and len(params):
-        state[SEEN] = state[COUNT] = ASSUMED
-        state[MEAN], state[LAST] = params[GIVEN_MEAN], x
-        state[VARIANCE] = state[RESIDUAL_VARIANCE] = params[GIVEN_SD] ** 2
     state[SEEN] += 1
     _note_grain(state, x)
     if state[SEEN] <= SEEDS:

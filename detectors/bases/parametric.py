@@ -40,7 +40,7 @@ TYPICAL_MEANS = {POISSON: 4.0, BERNOULLI: 0.2}
 class Parametric(Detector):
     """Without `mean`, or `mean` and `sd`, each key learns them, and is silent for `warmup`.
 
-    With `robust` or `period`, values are prepared as `Auto` prepares them.
+    With `robust` or `period`, it learns the level, autocorrelation and scale of rough values.
     """
 
     families: ClassVar[dict[str, int]] = FAMILIES

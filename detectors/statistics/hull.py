@@ -81,7 +81,7 @@ def best_unknown(
 ) -> tuple[float, int]:
     """As `best_known`, with the earlier mean fitted too. The hull's `count` points have `mean`."""
     if family == GAUSSIAN:
-        return best_lasting(hull, count, mean, 1, 1, 0.0)
+        return _best_gaussian(hull, count, mean)
     best, where, length, total = 0.0, -1, 0.0, 0.0
     for i in range(int(hull[SEGMENTS]) - 1, 0, -1):
         length, total = length + hull[_at(i) + LENGTH], total + hull[_at(i) + TOTAL]
@@ -94,15 +94,12 @@ def best_unknown(
 
 
 @kernel
-def best_lasting(
-    hull: Row, count: float, mean: float, least_before: int, least_after: int, allowance: float
-) -> tuple[float, int]:
-    """The Gaussian case, with `allowance` added to the variance of each sum after a change."""
+def _best_gaussian(hull: Row, count: float, mean: float) -> tuple[float, int]:
     best, where, length, total = 0.0, -1, 0.0, 0.0
     for i in range(int(hull[SEGMENTS]) - 1, 0, -1):
         length, total = length + hull[_at(i) + LENGTH], total + hull[_at(i) + TOTAL]
-        ratio = (total - length * mean) ** 2 * count / (2 * (length + allowance) * (count - length))
-        if ratio > best and length >= least_after and count - length >= least_before:
+        ratio = (total - length * mean) ** 2 * count / (2 * length * (count - length))
+        if ratio > best and count > length:
             best, where = ratio, i
     return best, where
 

@@ -13,7 +13,7 @@ MEMORY = 2000.0
 """About how many readings the noise is learned from."""
 REACH = 8.0
 """No reading counts in a mean for more than this many standard deviations."""
-STRAY, LONGEST_SKIP = 3.0, 7
+STRAY, LONGEST_SKIP = 3.0, 5
 LEAST_DAMPING = 1 / 3
 """Readings from a louder part of the cycle than this say little of the noise elsewhere."""
 MOVES_TO_TRUST = 12

@@ -22,7 +22,7 @@ SHORT_PERIOD_CELLS, LONG_PERIOD_CELLS = 96, 168
 LEVEL_GAIN, SLOPE_GAIN = 0.23, 0.01
 KEPT = 1 - 1 / 400
 """Of a score, each half hour, so that it spans a week."""
-MARGIN, SURENESS = 3.0, 2.7
+MARGIN, SURENESS = 3.0, 3.5
 MOST_A_VISIT = 5.0
 
 

@@ -7,7 +7,7 @@ import math
 from typing import Annotated
 
 from detectors.baselines.robust import LIMIT, to_normal
-from detectors.procedures.auto.baseline import LEAST_DAMPING, MEMORY, Baseline, Reading
+from detectors.procedures.auto.baseline import LEAST_DAMPING, MEMORY, REACH, Baseline, Reading
 from detectors.procedures.auto.records import LARGEST_SINGLE, Single
 from detectors.runtime.compiler import inner
 from detectors.runtime.stage import Change, Row, clip
@@ -16,11 +16,11 @@ LASTING = 3
 """Readings that make a change."""
 PEAKS, PEAK_GROWTH = 5, 3.0
 HALF_LIFE, FEWEST_READINGS, MOST_READINGS = 28 * 86_400.0, 300.0, 8000.0
-OVER_HIGHEST, OVER_COMMON, ALWAYS_OVER_COMMON = 1.3, 2.5, 1.4
-TAIL_SDS, TAIL_OVER_COMMON = 10.0, 4.0
-SMOOTHING = 0.08
+OVER_HIGHEST, OVER_COMMON, ALWAYS_OVER_COMMON = 1.3, 3.0, 1.4
+TAIL_SDS, TAIL_OVER_COMMON = 9.0, 4.0
+SMOOTHING = 0.05
 FALLEN_BACK, PEAK_OVER = 0.4, 0.22
-BURST_WEIGHT, GAUSSIAN_PEAK = 6.0, 4.0
+BURST_WEIGHT, GAUSSIAN_PEAK = 14.0, 4.0
 
 
 class Extreme:
@@ -64,7 +64,7 @@ def follow(
             gain = 1 / min(baseline.weight + 1, MEMORY)
             extreme.variance += gain * (clip(error, LIMIT * sd) ** 2 - extreme.variance)
     _note_peak(extreme, clip(error, LARGEST_SINGLE), reading.sd)
-    extreme.forecast += SMOOTHING * reading.damping * clip(error, 8 * reading.sd)
+    extreme.forecast += SMOOTHING * reading.damping * clip(error, REACH * reading.sd)
 
 
 @inner
@@ -92,12 +92,6 @@ def forget(extreme: Extreme, interval: float) -> None:
     share = min(max(interval / HALF_LIFE, 1 / MOST_READINGS), 1 / FEWEST_READINGS)
     for i in range(2 * PEAKS):
         extreme.peaks[i] *= 1 - math.log(2) * share
-
-
-@inner
-def limit_peaks(extreme: Extreme, most: float) -> None:
-    for i in range(2 * PEAKS):
-        extreme.peaks[i] = min(extreme.peaks[i], most)
 
 
 @inner

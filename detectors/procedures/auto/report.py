@@ -29,6 +29,8 @@ def decide(
     change.muted = change.direction * params[SIDE] < 0
     if entry >= 0:
         _undo(key, entry, reading, shape, observation.n, change)
+    elif key.finding == keys.RETURN and _is_just_told(key, observation.n):
+        change.muted = 1.0  # It only corrects the level of that alarm.
     elif size < least:
         change.muted = 1.0
         if is_level and (not key.held.length or key.held.is_job):
@@ -94,6 +96,11 @@ def _is_job(key: Key, observation: Observation, change: Change) -> bool:
     began = change.time + observation.local_time - observation.time
     interval = key.recent.times[0] - key.recent.times[1]
     return routine.is_job(key.routine, began, change.after - change.before, interval)
+
+
+@inner
+def _is_just_told(key: Key, n: float) -> bool:
+    return bool(key.ledger.directions[-1] and n - key.ledger.counts[-1] <= NEW_LEVEL)
 
 
 @inner

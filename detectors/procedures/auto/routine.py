@@ -13,8 +13,8 @@ from detectors.runtime.compiler import inner
 from detectors.runtime.stage import Row, clip
 
 JOBS = 2
-SURE = 8.5
-"""Log odds. A punctual job reaches them on its third day."""
+SURE = 10.0
+"""Log odds. A punctual job reaches them on its fourth day."""
 PUNCTUAL, FURTHEST = 600.0, 9000.0
 LONGEST = 7200.0
 """Seconds after which a job that has not ended is reported after all."""

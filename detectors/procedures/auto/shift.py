@@ -16,7 +16,7 @@ CANDIDATES = 5
 HULL_SIZE = hull.size(CANDIDATES)
 LEAST_BEFORE, LEAST_AFTER = 10, 3
 SHORT_BLOCK, LONG_BLOCK, SURENESS = 12, 128, 2.5
-FAMILIAR_WEIGHT, NEW_WEIGHT = 4.0, 0.15
+FAMILIAR_WEIGHT, NEW_WEIGHT = 2.0, 0.25
 """How much wander counts against a move to a level that the key has had, and to a new one."""
 SMOOTH_WANDER, CYCLE_WANDER = 1.6, 0.01
 """Allowed for unseen: in a key whose readings follow one another, and under a cycle."""

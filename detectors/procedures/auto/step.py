@@ -14,7 +14,7 @@ from detectors.runtime.stage import Change
 AFTER, LEAST_BEFORE = TIMES, 3
 LAG, MEMORY, LIMIT = 8, 50, 3.0
 """The usual move is over this many readings, so that a ramp or a saw has a large one."""
-MOVES, FLOORS = 7.0, 8.0
+MOVES, FLOORS = 8.0, 12.0
 CYCLE_FACTOR = 1.4
 FIRST_SHARE, LEAST_SHARE, FLAT_SHARE = 0.45, 0.75, 0.35
 """Of the step: the first jump, the least that any later reading keeps, and the slack before."""

@@ -7,7 +7,7 @@ from detectors.runtime.compiler import inner
 from detectors.runtime.stage import clip
 
 LEAST_READINGS = 64
-SURENESS = 12.0
+SURENESS = 25.0
 """How many times the threshold a line needs, if it is all that has been found."""
 
 
@@ -67,3 +67,11 @@ def evidence(trend: Trend) -> float:
     """The square of the slope's t. A random walk has little, as its readings are so alike."""
     _, explained, variance, correlation = line(trend)
     return explained / variance * (1 - correlation) / (1 + correlation)
+
+
+@inner
+def is_plain(trend: Trend, sd: float, threshold: float) -> bool:
+    """Whether the line is beyond doubt, and rises or falls by about two standard deviations."""
+    if trend.count < LEAST_READINGS or line(trend)[1] < trend.count * sd**2 / 4:
+        return False
+    return evidence(trend) > SURENESS * threshold

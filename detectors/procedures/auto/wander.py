@@ -12,7 +12,7 @@ from detectors.runtime.compiler import inner
 MEMORY = 64
 """In blocks."""
 LIMIT = 9.5
-SMOOTHING, RANGE_MARGIN = 1 / 32, 0.1
+SMOOTHING, RANGE_MARGIN = 0.05, 0.1
 BACK = 0.6
 """A key has come back when it is within this share of its range."""
 RANGE_KEPT = 0.5 ** (1 / 12_000)

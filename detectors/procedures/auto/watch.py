@@ -32,12 +32,10 @@ from detectors.runtime.compiler import inner, kernel
 from detectors.runtime.stage import WARMING_UP, Observation, Row
 
 WATCH_AFTER = WARMUP + shift.LEAST_BEFORE
-YOUNG = 100
+YOUNG = 200
 """Until then, every level that a key has been at counts as familiar."""
 SCATTER_MARGIN = 1.6
 """A stretch's scatter rests on few visits."""
-PEAKS_KEPT = 8.0
-"""In standard deviations. Higher peaks may have been a cycle that was not yet known."""
 RETURNED = 4
 """Strays in a row that overturn a new level."""
 LONGEST_OUTAGE = 500
@@ -123,7 +121,6 @@ def _change_cycle(key: Key, level: float) -> None:
     key.trend.slope = key.trend.risen = key.trend.weight = key.factor = key.held.length = 0.0
     key.since, key.settling, key.recent.values[:] = 0.0, SETTLING, level
     key.ledger.directions[:] = key.rhythm.height = key.rhythm.switches = 0.0
-    extreme.limit_peaks(key.extreme, PEAKS_KEPT * math.sqrt(key.baseline.error_variance))
     key.shift.short.blocks = min(key.shift.short.blocks, 4)
     key.shift.long.blocks = min(key.shift.long.blocks, 1)
     wander.move_to(key.shift.known, level, True)
@@ -174,14 +171,13 @@ def _finding(
     wider = spread.statistic(key.spread.wider, spread.WIDER_WEIGHT, key.settling > 0)
     narrower = spread.statistic(key.spread.narrower, spread.NARROWER_WEIGHT, key.settling > 0)
     is_rising = key.extreme.length > 0 and not key.extreme.has_ended
-    is_line = is_away and key.trend.count >= trend.LEAST_READINGS
     if has_rhythm and key.rhythm.since > rhythm.STOPPED:
         return keys.RHYTHM_STOPPED, shifted
     if key.since <= NEW_LEVEL and strays >= RETURNED and not has_rhythm:
         return keys.RETURN, shifted
     if is_rising and key.extreme.length >= extreme.LASTING:
         return keys.EXTREME, key.extreme.statistic
-    if is_line and trend.evidence(key.trend) > trend.SURENESS * threshold:
+    if is_away and trend.is_plain(key.trend, reading.sd, threshold):
         return keys.LINE, shifted
     if shifted >= threshold and not is_rising:
         return keys.SHIFT, shifted
