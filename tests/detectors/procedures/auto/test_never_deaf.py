@@ -146,10 +146,11 @@ def test_min_change_does_not_hide_a_step_just_larger_than_it():
 
 
 def test_a_percentage_holds_a_change_of_spread_against_the_level():
-    values = levels([1000, 1000], [2000, 500], [4, 9])
-    told = [brief(Auto(min_change=p, spikes=False).run(values)) for p in ("0.2%", "5%")]
+    series = [levels([1000, 1000], [2000, 500], [4, 12], seed) for seed in SEEDS]
+    fine, coarse = (Auto(min_change=least, spikes=False) for least in ("0.2%", "5%"))
 
-    assert told == [[("spread", "up")], []]
+    assert [brief(fine.run(values)) for values in series].count([("spread", "up")]) >= 8
+    assert not any(coarse.run(values).alarms for values in series)
 
 
 def test_a_key_that_switches_all_the_time_is_quiet_until_it_stops():

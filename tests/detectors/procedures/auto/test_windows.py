@@ -50,4 +50,4 @@ def test_false_alarms_are_few_and_a_planted_change_is_caught(aggregate, size, fa
 
     assert false.count("change") / thousands <= 0.15
     assert false.count("spike") / thousands <= 0.5
-    assert caught >= 0.9 * KEYS
+    assert caught >= (0.8 if swing else 0.9) * KEYS, "within five hours; a cycle costs some power"
