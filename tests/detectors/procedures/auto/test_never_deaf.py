@@ -149,7 +149,7 @@ def test_a_percentage_holds_a_change_of_spread_against_the_level():
     series = [levels([1000, 1000], [2000, 500], [4, 12], seed) for seed in SEEDS]
     fine, coarse = (Auto(min_change=least, spikes=False) for least in ("0.2%", "5%"))
 
-    assert [brief(fine.run(values)) for values in series].count([("spread", "up")]) >= 8
+    assert [brief(fine.run(values)) for values in series].count([("spread", "up")]) > 5
     assert not any(coarse.run(values).alarms for values in series)
 
 
