@@ -93,9 +93,6 @@ def gaussian_arl_curve(sides: int) -> ArlCurve:
     return ArlCurve("Siegmund-Venkatraman formula", log_arl)
 
 
-gaussian_law = gaussian_arl_curve
-
-
 @kernel
 def step_known(params: Row, state: Row, observation: Observation) -> float:
     null_mean = null_mean_of(params[FAMILY], observation)

@@ -80,9 +80,10 @@ def test_every_kind_keeps_its_count_and_baseline_and_needs_no_new_warm_up(opened
                 continue
             assert snapshot["phase"] == "watching", monitor.name
             mean, sd = (np.ravel(snapshot["baseline"][name])[0] for name in ("mean", "sd"))
-            assert (mean, sd) == (pytest.approx(0, abs=0.6), pytest.approx(1, abs=0.25)), (
-                monitor.name
-            )
+            # Under a cycle they are of one point in it, and the sd allows for its error.
+            off = (1, 1) if getattr(monitor.detector, "period", None) else (0.6, 0.25)
+            assert mean == pytest.approx(0, abs=off[0]), monitor.name
+            assert sd == pytest.approx(1, abs=off[1]), monitor.name
         raised = [alarm for alarm in output.alarms if alarm["monitor"] == monitor.name]
         was = [alarm for alarm in opened.saved["alarms"] if alarm[0].startswith(f"{monitor.name}/")]
         assert 1 <= len(raised) <= len(was) + 2, monitor.name
