@@ -5,22 +5,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-# What the dict entry, the slot number and the key object take beside the row.
-KEY_OVERHEAD_BYTES = 170
+from streams.byte_strings import ByteStrings
+from streams.key_index import ABSENT, KeyIndex
 
 Loader = Callable[[Sequence[bytes], NDArray[np.float64]], None]
 """Fills in the rows of those keys that are stored, and leaves the others zero."""
-
-
-class _Slots(dict[bytes, int]):
-    def __init__(self, keys: list[bytes]) -> None:
-        super().__init__(zip(keys, range(len(keys)), strict=True))
-        self.in_order = keys
-
-    def __missing__(self, key: bytes) -> int:
-        slot = self[key] = len(self.in_order)
-        self.in_order.append(key)
-        return slot
 
 
 class KeyedRows:
@@ -29,7 +18,7 @@ class KeyedRows:
     def __init__(self, width: int, load: Loader | None = None) -> None:
         self.array = np.zeros((0, width))
         self._load = load
-        self._slots = _Slots([])
+        self._slots = KeyIndex()
         self._touched_at = np.zeros(0, np.int64)
         self._tick = self._saved_tick = self._changed = 0
 
@@ -37,16 +26,20 @@ class KeyedRows:
         return len(self._slots)
 
     def __contains__(self, key: bytes) -> bool:
-        return key in self._slots
+        return not self.lacks([key])[0]
+
+    def lacks(self, keys: Sequence[bytes]) -> NDArray[np.bool_]:
+        return np.asarray(self._slots.find(ByteStrings.of(keys)) == ABSENT)
 
     @property
-    def keys(self) -> list[bytes]:
+    def keys(self) -> ByteStrings:
         """By slot."""
-        return self._slots.in_order
+        return self._slots.keys
 
     @property
     def bytes_held(self) -> int:
-        return len(self) * (self.array.shape[1] * 8 + KEY_OVERHEAD_BYTES)
+        rows = len(self)
+        return rows and rows * 8 * (int(self.array.shape[1]) + 1) + self._slots.bytes_held
 
     @property
     def changed(self) -> int:
@@ -56,7 +49,7 @@ class KeyedRows:
     def touch(self, keys: Sequence[bytes]) -> NDArray[np.int64]:
         """The slots of keys that are about to change. Read `array` only after this call."""
         known = len(self)
-        slots = np.fromiter(map(self._slots.__getitem__, keys), np.int64, len(keys))
+        slots = self._slots.add(ByteStrings.of(keys))
         if len(self) > known:
             self._admit(known)
         self.touch_slots(slots)
@@ -71,7 +64,7 @@ class KeyedRows:
         """The keys touched since the last call, and a copy of their rows."""
         slots = np.flatnonzero(self._touched_at[: len(self)] > self._saved_tick)
         self._saved_tick, self._changed = self._tick, 0
-        return list(map(self.keys.__getitem__, slots.tolist())), self.array[slots]
+        return list(self.keys.take(slots)), self.array[slots]
 
     def evict(self, share: float) -> None:
         """Drop this share of rows, the longest unused first, sparing those not yet taken."""
@@ -88,7 +81,8 @@ class KeyedRows:
         if not keep.all():
             slots = np.flatnonzero(keep)
             self.array, self._touched_at = self.array[slots], self._touched_at[slots]
-            self._slots = _Slots(list(map(self.keys.__getitem__, slots.tolist())))
+            keys, self._slots = self.keys.take(slots), KeyIndex()
+            self._slots.add(keys)
 
     def _admit(self, first: int) -> None:
         if len(self) > len(self.array):
@@ -96,7 +90,7 @@ class KeyedRows:
             capacity = len(self) + len(self) // 8
             self.array.resize((capacity, self.array.shape[1]), refcheck=False)
             self._touched_at.resize(capacity, refcheck=False)
-        self._fill(self.keys[first:], self.array[first : len(self)])
+        self._fill(list(self.keys[first:]), self.array[first : len(self)])
 
     def _fill(self, keys: Sequence[bytes], rows: NDArray[np.float64]) -> None:
         if self._load:

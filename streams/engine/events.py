@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detectors.runtime.tracker import ASPECTS, DIRECTIONS
+from streams.byte_strings import take
 from streams.engine.update import (
     ASPECT,
     AT,
@@ -153,7 +154,7 @@ def reject_event(reject: Reject) -> Event:
 
 def _naming(key: bytes) -> Event:
     labels = labels_of(key)
-    return {"key": text_of(key)} if labels is None else {"key": text_of(key), "labels": labels}
+    return {"key": key.decode()} if labels is None else {"key": text_of(key), "labels": labels}
 
 
 def _id(monitor: Monitor, source: Source, seen: Observations, i: int, n: int) -> str:
@@ -178,7 +179,7 @@ def _columns(
         else [source.partition] * len(at)
     )
     return (
-        [seen.keys[i] for i in at.tolist()],
+        list(take(seen.keys, at)),
         [
             {"topic": source.topic, "partition": partition, "offset": offset}
             for partition, offset in zip(partitions, seen.offsets[at].tolist(), strict=True)

@@ -79,7 +79,7 @@ class KeyedMonitor:
         rows = self.rows
         rows.touch(stored_keys)
         slots = np.flatnonzero(self.expired(rows.array[: len(rows)]))
-        keys = [rows.keys[slot] for slot in slots.tolist()]
+        keys = rows.keys.take(slots)
         tombstones = np.full((len(keys), self.monitor.detector.dimension), math.nan)
         self.update(Observations(keys, tombstones, np.zeros(len(keys)), slots))
 
