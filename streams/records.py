@@ -2,13 +2,14 @@
 
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import compress
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
+
+from streams.byte_strings import take
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -31,24 +32,6 @@ class Source(NamedTuple):
 Headers = Sequence[tuple[str, bytes | None]]
 
 
-class LazyHeaders(Sequence[Headers]):
-    """Taken from a client's records only when asked for, since few monitors read headers."""
-
-    def __init__(self, records: Sequence[Any], take: Callable[[Any], Any]) -> None:
-        self._records, self._take = records, take
-
-    def __len__(self) -> int:
-        return len(self._records)
-
-    def __iter__(self) -> Iterator[Headers]:
-        return (headers or () for headers in map(self._take, self._records))
-
-    def __getitem__(self, at: Any) -> Any:
-        if isinstance(at, slice):
-            return LazyHeaders(self._records[at], self._take)
-        return self._take(self._records[at]) or ()
-
-
 @dataclass(frozen=True)
 class Batch:
     """All the records of one partition from offset `start` up to `end`, as columns."""
@@ -67,13 +50,14 @@ class Batch:
     """Of the leader that took all its records."""
 
     def only(self, at: Sequence[int]) -> Self:
+        rows = np.array(at, np.int64)
         return replace(
             self,
-            keys=[self.keys[i] for i in at],
-            values=[self.values[i] for i in at],
-            offsets=self.offsets[list(at)],
-            timestamps=self.timestamps[list(at)],
-            headers=[self.headers[i] for i in at] if self.headers else (),
+            keys=take(self.keys, rows),
+            values=take(self.values, rows),
+            offsets=self.offsets[rows],
+            timestamps=self.timestamps[rows],
+            headers=take(self.headers, rows) if self.headers else (),
         )
 
     def since(self, offset: int) -> Self:
@@ -153,7 +137,7 @@ class Observations:
         arrays: dict[str, Any] = {
             n: x[kept] for n, x in vars(self).items() if isinstance(x, np.ndarray)
         }
-        return replace(self, keys=list(compress(self.keys, kept.tolist())), **arrays)
+        return replace(self, keys=take(self.keys, np.flatnonzero(kept)), **arrays)
 
     def counts_alone(self) -> Self:
         """With no observations, but all that was noted while selecting them."""

@@ -1,26 +1,34 @@
 """From the bytes of a partition's fetch to batches of committed records."""
 
 import struct
+import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from operator import attrgetter
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
 from aiokafka.errors import KafkaError
 from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
-from aiokafka.record.memory_records import MemoryRecords
+from aiokafka.record.legacy_records import LegacyRecordBatch
+from aiokafka.record.util import calc_crc32c
 
 from streams.errors import RunError
-from streams.records import NO_EPOCH, Batch, LazyHeaders, Source
+from streams.kafka.wire.compression import decompress
+from streams.kafka.wire.unpacking import Unpacked, unpack
+from streams.records import NO_EPOCH, Batch, Source
 
 RECORDS_AT_ONCE = 10_000
 BYTES_AT_ONCE = 8 << 20
 
 _FRONT = struct.Struct(">qiib")
 """Offset, length, leader epoch and format. Before format 2 the third is a checksum."""
-_UNCOUNTED = 12
-_key, _value, _offset, _headers = map(attrgetter, ("key", "value", "offset", "headers"))
+_UNCOUNTED, _SHORTEST, _CHECKED_FROM = 12, 14, 21
+_CHECKS = struct.Struct(">17xIhi16xq10x")
+"""Of format 2: checksum, attributes, the last offset less the first, and the producer."""
+_WHOLE_FRONT = struct.Struct(">q13xh4xqq14xi")
+"""Of format 2: offset, attributes, the first and the latest timestamp, and the count of records."""
+_CODEC, _LOG_APPEND_TIME, _TRANSACTIONAL, _CONTROL = 0x07, 0x08, 0x10, 0x20
 
 
 class CorruptBatchError(RunError):
@@ -32,7 +40,9 @@ class Packed(NamedTuple):
     end: int
     epoch: int
     records: Any
-    """None for a transaction's marker, or for what was aborted."""
+    """The batch's bytes; aiokafka's reader of it, before format 2; or None for a transaction's
+    marker, and for what was aborted."""
+    is_legacy: bool = False
 
 
 @dataclass(frozen=True)
@@ -57,33 +67,62 @@ class Fetch:
 
     def batches(self, records_at_once: int | None = None) -> Iterator[Batch]:
         """With no gap between them, and each of one epoch."""
-        start, size, most = self.start, 0, records_at_once or RECORDS_AT_ONCE
-        records: list[Any] = []
-        values: list[bytes | None] = []
-        for packed, following in zip(self.packed, [*self.packed[1:], None], strict=True):
+        start, most, run = self.start, records_at_once or RECORDS_AT_ONCE, None
+        for packed, following in zip_longest(self.packed, self.packed[1:]):
+            run = run or (_LegacyRun() if packed.is_legacy else _Run())
+            goes_on = following and (
+                following.epoch == packed.epoch and following.is_legacy == packed.is_legacy
+            )
             try:
-                unpacked = list(packed.records or ())
+                if packed.records is not None:
+                    run.add(packed.records, start)
+                if goes_on and run.count < most and run.size < BYTES_AT_ONCE:
+                    continue
+                columns = run.unpack(start)
             except (KafkaError, ValueError):
                 raise CorruptBatchError(self.source, start) from None
-            if unpacked and unpacked[0].offset < start:
-                unpacked = [record for record in unpacked if record.offset >= start]
-            records += unpacked
-            values += (more := list(map(_value, unpacked)))
-            size += sum(map(len, filter(None, more)))
-            is_full = len(records) >= most or size >= BYTES_AT_ONCE
-            if is_full or not following or following.epoch != packed.epoch:
-                yield self._batch(start, packed, records, values)
-                start, size, records, values = packed.end, 0, [], []
+            yield Batch(self.source, start, packed.end, *columns, packed.epoch)
+            start, run = packed.end, None
 
-    def _batch(
-        self, start: int, last: Packed, records: list[Any], values: list[bytes | None]
-    ) -> Batch:
-        offsets = np.fromiter(map(_offset, records), np.int64, len(records))
-        # The oldest format has no timestamps.
-        stamps = np.array([record.timestamp or 0 for record in records], np.int64)
-        keys, headers = list(map(_key, records)), LazyHeaders(records, _headers)
-        return Batch(
-            self.source, start, last.end, keys, values, offsets, stamps, headers, last.epoch
+
+class _Run:
+    """Neighbouring batches, whose records are unpacked together."""
+
+    def __init__(self) -> None:
+        self.count = self.size = 0
+        self._parts: list[Any] = []
+        self._fronts: list[tuple[int, ...]] = []
+
+    def add(self, batch: Any, start: int) -> None:
+        offset, attributes, first_time, latest_time, count = _WHOLE_FRONT.unpack_from(batch)
+        records = decompress(attributes & _CODEC, batch[_WHOLE_FRONT.size :])
+        times = (latest_time, False) if attributes & _LOG_APPEND_TIME else (first_time, True)
+        self._parts.append(records)
+        self._fronts.append((len(records), count, offset, *times))
+        self.count += count if offset >= start else max(offset + count - start, 0)
+        self.size += len(records)
+
+    def unpack(self, start: int) -> Unpacked:
+        return unpack(b"".join(self._parts), self._fronts, start)
+
+
+class _LegacyRun(_Run):
+    """Of the formats before Kafka 0.11, which aiokafka reads a record at a time."""
+
+    def add(self, batch: Any, start: int) -> None:
+        records = [record for record in batch if record.offset >= start]
+        self._parts += records
+        self.count += len(records)
+        self.size += sum(len(record.value or b"") for record in records)
+
+    def unpack(self, start: int) -> Unpacked:
+        return Unpacked(
+            [record.key for record in self._parts],
+            [record.value for record in self._parts],
+            np.array([record.offset for record in self._parts], np.int64),
+            # The oldest format has no timestamps.
+            np.array([record.timestamp or 0 for record in self._parts], np.int64),
+            (),
         )
 
 
@@ -91,34 +130,50 @@ def committed_records(
     source: Source, raw: bytes, start: int, aborted: Sequence[tuple[int, int]]
 ) -> Fetch:
     """`aborted` has the producer and first offset of each transaction that was."""
-    upcoming = sorted(aborted, key=lambda transaction: -transaction[1])
-    kept: list[Packed] = []
-    aborting: set[int] = set()
-    batches, at = MemoryRecords(raw), 0
     try:
-        while batches.has_next():
-            offset, length, epoch, version = _FRONT.unpack_from(raw, at)
-            records, at = batches.next_batch(), at + _UNCOUNTED + length
-            # The embedded broker gives its transaction markers no checksum.
-            is_bare_marker = version >= 2 and records.is_control_batch and records.crc == 0
-            if not is_bare_marker and not records.validate_crc():
-                raise CorruptBatchError(source, start)
-            packed = Packed(offset + 1, NO_EPOCH, records)
-            if version >= 2:
-                while upcoming and upcoming[-1][1] <= offset:
-                    aborting.add(upcoming.pop()[0])
-                packed = Packed(records.next_offset, epoch, _committed(records, aborting))
-            if packed.end > start:
-                kept.append(packed)
-    except (KafkaError, struct.error):
+        packed = [batch for batch in _committed(raw, aborted) if batch.end > start]
+    except (KafkaError, ValueError, struct.error):
         raise CorruptBatchError(source, start) from None
-    return Fetch(source, start, kept)
+    return Fetch(source, start, packed)
 
 
-def _committed(records: Any, aborting: set[int]) -> Any:
-    if records.is_control_batch:
-        # Compaction may leave a marker's batch empty.
-        if any(ControlRecord.parse(marker.key) == ABORT_MARKER for marker in records):
-            aborting.discard(records.producer_id)
-        return None
-    return None if records.is_transactional and records.producer_id in aborting else records
+def _committed(raw: bytes, aborted: Sequence[tuple[int, int]]) -> Iterator[Packed]:
+    """A broker may cut the last batch short, and that one is left for the next fetch."""
+    upcoming = sorted(aborted, key=lambda transaction: -transaction[1])
+    aborting: set[int] = set()
+    whole, at = memoryview(raw), 0
+    while at + _FRONT.size <= len(raw):
+        offset, length, epoch, version = _FRONT.unpack_from(raw, at)
+        if length < _SHORTEST:
+            raise ValueError
+        batch, at = whole[at : at + _UNCOUNTED + length], at + _UNCOUNTED + length
+        if at > len(raw):
+            return
+        if version != 2:
+            yield Packed(offset + 1, NO_EPOCH, _legacy(batch, version), is_legacy=True)
+            continue
+        checksum, attributes, last, producer = _CHECKS.unpack_from(batch)
+        # The embedded broker gives its transaction markers no checksum.
+        is_bare_marker = attributes & _CONTROL and not checksum
+        if not is_bare_marker and checksum != calc_crc32c(batch[_CHECKED_FROM:]):
+            raise ValueError
+        while upcoming and upcoming[-1][1] <= offset:
+            aborting.add(upcoming.pop()[0])
+        if attributes & _CONTROL and producer in aborting and _aborts(batch):
+            aborting.discard(producer)
+        is_hidden = attributes & _CONTROL or (attributes & _TRANSACTIONAL and producer in aborting)
+        yield Packed(offset + last + 1, epoch, None if is_hidden else batch)
+
+
+def _legacy(batch: memoryview, version: int) -> Any:
+    """The checksum comes first, since aiokafka trusts the lengths that it reads."""
+    if version not in (0, 1) or zlib.crc32(batch[16:]) != int.from_bytes(batch[12:16]):
+        raise ValueError
+    return LegacyRecordBatch(bytes(batch), version)
+
+
+def _aborts(control: memoryview) -> bool:
+    """Compaction may leave a marker's batch empty."""
+    run = _Run()
+    run.add(control, 0)
+    return any(ControlRecord.parse(key or b"") == ABORT_MARKER for key in run.unpack(0).keys)

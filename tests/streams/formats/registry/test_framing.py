@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 
 from streams.formats.documents import Format
 from streams.formats.registry.catalog import SchemasNeededError
-from streams.records import LazyHeaders
 from tests.streams.formats.reading import documents, fault, fetching, records
 from tests.streams.formats.registry.producers import record, serialized
 
@@ -76,9 +75,8 @@ def test_a_header_that_holds_no_id_is_rejected(registry):
 
 
 def test_plain_json_needs_neither_headers_nor_the_registry(registry):
-    batch = records(
-        b'{"a": 1}', None, keys=[b"web-1", b"2"], headers=LazyHeaders([1, 2], pytest.fail)
-    )
+    unreadable = [1, 2]  # As headers, they would raise if they were looked at.
+    batch = records(b'{"a": 1}', None, keys=[b"web-1", b"2"], headers=unreadable)
 
     for form in Format(), registry.format():
         assert form.documents(batch).values == [{"a": 1}, None]
