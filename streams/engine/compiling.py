@@ -4,8 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from streams.byte_strings import ByteStrings
 from streams.engine.keyed_monitor import KeyedMonitor
 from streams.engine.replay import Replay
+from streams.formats.json_fields import find_fields
+from streams.formats.json_values import plain_numbers
+from streams.formats.paths import ENCLOSING
+from streams.kafka.wire import unpacking
+from streams.key_index import SMALLEST_TABLE, distinct
 from streams.monitor import Monitor
 from streams.records import Decoded, Observations, Source
 from streams.series.clock import RECENT
@@ -16,11 +22,21 @@ SOURCE, READINGS = Source("", 0), 2 * RECENT
 
 def warm_up(monitors: Sequence[Monitor]) -> None:
     """By a replay that is just long enough to reach every kernel."""
+    _read_records()
     for monitor in monitors:
         replay, ranges = Replay([monitor]), {SOURCE: range(2 * READINGS)}
         for piece in derive([_piece(monitor, 0), _piece(monitor, 1)], [monitor], ranges):
             replay.process(piece)
         KeyedMonitor(monitor).sweep()
+
+
+def _read_records() -> None:
+    """The kernels between a fetch and its observations are the same for every monitor."""
+    unpacking.warm_up()
+    fields = find_fields(ByteStrings.of([b"1"]), frozenset(), objects_only=False)
+    plain_numbers(fields.spellings[ENCLOSING])
+    list(fields.spellings[ENCLOSING])
+    distinct(ByteStrings.of([b""] * SMALLEST_TABLE))
 
 
 def _piece(monitor: Monitor, number: int) -> Decoded:

@@ -10,7 +10,9 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from streams.byte_strings import ByteStrings
 from streams.formats import connect, keys, payloads
+from streams.formats.json_fields import find_fields
 from streams.formats.payloads import UnreadableError
 from streams.formats.registry.client import Registry
 from streams.formats.registry.framing import (
@@ -20,7 +22,11 @@ from streams.formats.registry.framing import (
     VALUE_HEADER,
     Frames,
 )
+from streams.key_index import distinct
 from streams.records import Batch
+
+FEWEST_SCANNED = 32
+"""A scan has a fixed cost, which so many records repay."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,15 @@ class Documents:
     """The index of each one's record, ascending. None where each record makes exactly one."""
     faults: dict[int, UnreadableError] = field(default_factory=dict)
     """By the index of the record."""
+
+
+@dataclass(frozen=True)
+class Scan:
+    spellings: dict[str, ByteStrings]
+    """By path, the JSON of each record's field."""
+    parsed: dict[int, Any]
+    """By the index of the record: the documents of those that had to be parsed whole."""
+    faults: dict[int, UnreadableError]
 
 
 @dataclass(frozen=True)
@@ -60,18 +75,35 @@ class Format:
         # By name, so that a format's library is loaded only by those who use it.
         return _several_each(batch, import_module(f"streams.formats.{self.values}").read)
 
+    def scan(self, batch: Batch, paths: frozenset[str]) -> Scan | None:
+        """The fast way to a few fields of JSON records. None where `documents` is as good."""
+        values = batch.values
+        if self.values != "json" or not isinstance(values, ByteStrings):
+            return None
+        if len(values) < FEWEST_SCANNED:
+            return None
+        # Under a schema, other bytes than an object's may merely look like JSON.
+        spellings, declined = find_fields(values, paths, objects_only=self.registry is not None)
+        if 2 * len(declined) > len(values):
+            return None
+        rows = declined.tolist()
+        rest = self.documents(batch.only(rows)) if rows else Documents([])
+        parsed = {i: found for i, found in zip(rows, rest.values, strict=True) if found is not None}
+        return Scan(spellings, parsed, {rows[i]: fault for i, fault in rest.faults.items()})
+
     def key_texts(self, batch: Batch) -> Keys:
         """For a key that names the series, and for `$key`."""
-        unusual = self._unusual_keys(batch)
+        column = batch.keys.compacted() if isinstance(batch.keys, ByteStrings) else batch.keys
+        unusual = self._unusual_keys(column)
         if not unusual:
-            return Keys(batch.keys)
-        texts, faults = list(batch.keys), {}
+            return Keys(column)
+        texts, faults = list(column), {}
         frames = Frames(batch, KEY_HEADER, self.registry)
         for i in unusual:
             try:
-                texts[i] = keys.text(self.keys, batch.keys[i], frames, i)
+                texts[i] = keys.text(self.keys, texts[i], frames, i)
             except UnreadableError as fault:
-                faults[i] = fault
+                faults[i] = _detached(fault)
         frames.require_schemas()
         return Keys(texts, faults)
 
@@ -80,14 +112,20 @@ class Format:
         if self.keys not in ("text", "json"):
             return [None] * len(batch.keys)
         frames = Frames(batch, KEY_HEADER, self.registry)
-        documents, _ = _parse_all(batch.keys, frames)
+        documents, _ = _parse_all(list(batch.keys), frames)
         return [found if isinstance(found, dict | list) else None for found in documents]
 
-    def _unusual_keys(self, batch: Batch) -> Sequence[int]:
+    def _unusual_keys(self, column: Sequence[bytes | None]) -> Sequence[int]:
         """Those that may not be their own text."""
         if self.keys != "text":
-            return range(len(batch.keys))
-        return keys.not_plain(batch.keys) if self.registry else keys.not_text(batch.keys)
+            return range(len(column))
+        find = keys.not_plain if self.registry else keys.not_text
+        if not isinstance(column, ByteStrings):
+            return find(column)
+        if not self.registry and _are_short_ascii(column):
+            return []
+        rows, places = distinct(column)
+        return np.flatnonzero(np.isin(places, find(list(column.take(rows))))).tolist()
 
 
 def fill(column: MutableSequence[Any], fast: Iterator[Any], careful: Callable[[int], Any]) -> None:
@@ -99,8 +137,19 @@ def fill(column: MutableSequence[Any], fast: Iterator[Any], careful: Callable[[i
             column.append(careful(len(column)))
 
 
+def _detached(fault: UnreadableError) -> UnreadableError:
+    """Its traceback would keep the whole batch in a cycle, and the collector seldom runs."""
+    return UnreadableError(fault.reason, fault.detail)
+
+
+def _are_short_ascii(column: ByteStrings) -> bool:
+    """Of a column that is compacted."""
+    fit = (column.lengths > 0) & (column.lengths <= payloads.MAX_KEY_BYTES)
+    return bool(fit.all() and column.data.max(initial=0) < 0x80)
+
+
 def _json_documents(batch: Batch, registry: Registry | None) -> Documents:
-    values, faults = _parse_all(batch.values, Frames(batch, VALUE_HEADER, registry))
+    values, faults = _parse_all(list(batch.values), Frames(batch, VALUE_HEADER, registry))
     return Documents(values, None, faults)
 
 
@@ -116,7 +165,7 @@ def _parse_all(
             document = frames.read(i, payload)
             return payloads.parse(payload) if document is UNFRAMED else document
         except UnreadableError as fault:
-            faults[i] = fault
+            faults[i] = _detached(fault)
             return None
 
     documents: list[Any] = []
@@ -140,7 +189,7 @@ def _several_each(batch: Batch, read: Callable[[bytes], list[Any]]) -> Documents
         try:
             found = [None] if payload is None else read(payloads.within_limit(payload))
         except UnreadableError as fault:
-            found, faults[i] = [None], fault
+            found, faults[i] = [None], _detached(fault)
         values += found
         counts.append(len(found))
     if counts.count(1) == len(counts):

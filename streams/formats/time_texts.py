@@ -17,17 +17,24 @@ MONTH_NUMBERS = np.array([list(b"%02d" % month) for month in range(1, 13)], np.u
 
 def read_texts(texts: Sequence[str]) -> tuple[NDArray[np.float64], bool]:
     """Seconds since 1970, and whether they lack a zone. Raises ValueError unless all are alike."""
-    is_web_log = WEB_LOG.fullmatch(texts[0])
-    if not is_web_log and texts[0][4:5] != "-":
-        raise ValueError
-    local = not is_web_log and datetime.fromisoformat(texts[0]).tzinfo is None
     letters = np.frombuffer("".join(texts).replace(",", ".").encode("ascii"), np.uint8)
-    lengths = np.fromiter(map(len, texts), np.int64, len(texts))
+    return read_letters(letters, np.fromiter(map(len, texts), np.int64, len(texts)))
+
+
+def read_letters(
+    letters: NDArray[np.uint8], lengths: NDArray[np.int64]
+) -> tuple[NDArray[np.float64], bool]:
+    """As `read_texts`, for texts that lie end to end."""
+    first = letters[: lengths[0]].tobytes().decode("ascii")
+    is_web_log = WEB_LOG.fullmatch(first)
+    if (not is_web_log and first[4:5] != "-") or lengths.min() < len("2026-03-01"):
+        raise ValueError
+    local = not is_web_log and datetime.fromisoformat(first).tzinfo is None
     if is_web_log:
         if (lengths != WEB_LOG_WIDTH).any():
             raise ValueError
         rows = _web_log_as_iso(letters.reshape(-1, WEB_LOG_WIDTH))
-        letters, lengths = rows.ravel(), np.full(len(texts), rows.shape[1])
+        letters, lengths = rows.ravel(), np.full(len(rows), rows.shape[1])
     return _cast(letters, np.append(0, lengths.cumsum()), local), local
 
 

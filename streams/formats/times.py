@@ -13,9 +13,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
+from streams.byte_strings import ByteStrings
 from streams.errors import quoted
 from streams.formats.spelled_times import AmbiguousDateError, DateOrder, read_spelled
-from streams.formats.time_texts import read_texts
+from streams.formats.time_texts import read_letters, read_texts
 from streams.formats.zones import EPOCH, AmbiguousZoneError, Seconds, moments_shown
 
 EARLIEST, LATEST = -62_135_596_800.0, 253_402_300_799.0  # The years 1 to 9999.
@@ -68,10 +69,16 @@ class TimeFormat:
         A local time that occurs twice is the first, unless the second is closer to its `near`,
         which is in seconds since 1970.
         """
-        first, last = self.meanings(values)
-        if near is None or first is last:
-            return first
-        return np.where(abs(last - near) < abs(first - near), last, first)
+        return _nearer(*self.meanings(values), near)
+
+    def parse_texts(self, texts: ByteStrings, near: Seconds | None = None) -> Seconds:
+        """As `parse_many`, if all are dates of one common kind. It raises ValueError otherwise."""
+        seconds, local = read_letters(texts.joined(), texts.lengths)
+        return _nearer(*self._placed(seconds, np.full(len(texts), local)), near)
+
+    def parse_counts(self, counts: NDArray[np.float64]) -> Seconds:
+        """As `parse_many`. It raises ValueError if one may be a date, such as 20260304."""
+        return _in_range(_from_counts(_unless_dates(counts)))
 
     def meanings(self, values: Sequence[object]) -> tuple[Seconds, Seconds]:
         """The first and last moment that each may mean. They differ as summer time ends."""
@@ -128,6 +135,12 @@ def _since_epoch(moment: datetime) -> tuple[float, bool]:
     return (moment - (EPOCH_UTC if moment.tzinfo else EPOCH)).total_seconds(), not moment.tzinfo
 
 
+def _nearer(first: Seconds, last: Seconds, near: Seconds | None) -> Seconds:
+    if near is None or first is last:
+        return first
+    return np.where(abs(last - near) < abs(first - near), last, first)
+
+
 def _in_range(seconds: Seconds) -> Seconds:
     return np.where((seconds >= EARLIEST) & (seconds <= LATEST), seconds, math.nan)
 
@@ -148,17 +161,19 @@ def _all_alike(values: Sequence[Any]) -> tuple[Seconds, bool]:
     """At C speed, if all are counts or all are dates of one common kind. It raises otherwise."""
     kinds = set(map(type, values))
     if kinds <= {int, float}:
-        counts = np.array(values, np.float64)
-        if not (
-            ((counts >= 19e6) & (counts < 21e6)) | ((counts >= 19e12) & (counts < 21e12))
-        ).any():
-            return _from_counts(counts), False  # None can be a date such as 20260304.
-    elif kinds == {str}:
+        return _from_counts(_unless_dates(np.array(values, np.float64))), False
+    if kinds == {str}:
         if not values[0].replace(".", "").isdigit():
             return read_texts(values)
         if _are_plain_counts(values):
             return _from_counts(np.fromiter(map(float, values), np.float64, len(values))), False
     raise ValueError
+
+
+def _unless_dates(counts: NDArray[np.float64]) -> NDArray[np.float64]:
+    if (((counts >= 19e6) & (counts < 21e6)) | ((counts >= 19e12) & (counts < 21e12))).any():
+        raise ValueError
+    return counts
 
 
 def _are_plain_counts(texts: Sequence[str]) -> bool:

@@ -48,6 +48,15 @@ class Columns(ABC):
     def stamps(self) -> Floats | None:
         """The times that the records have whatever they hold; None for a file."""
 
+    def has(self, path: str) -> bool:
+        """Whether any row has the field, and not as null."""
+        return any(cell is not None for cell in self.cells(path))
+
+    def distinct(self, paths: Sequence[str]) -> tuple["Columns", Integers | None]:
+        """Where that is cheap, fewer rows that hold all that these fields do, and each row's place
+        among them. What is worked out from the fields then need not be for every row."""
+        return self, None
+
     def is_null(self, path: str, row: int) -> bool:
         return False
 

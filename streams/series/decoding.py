@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from streams.byte_strings import nulls_in
 from streams.formats.documents import Format, Keys
-from streams.formats.paths import HEADERS, KEY, inside
+from streams.formats.paths import ENCLOSING, HEADERS, KEY, inside
 from streams.formats.registry.waiting import with_schemas
 from streams.formats.times import EARLIEST, LATEST
 from streams.monitor import Monitor
 from streams.records import Batch, Decoded, Floats, Observations, Reject
 from streams.series.columns import Columns, DocumentColumns, pick
+from streams.series.scanned import ScannedColumns, ScannedDocuments
 from streams.series.selection import Faults, Selection
 
 
@@ -28,7 +30,10 @@ def decode_now(
 ) -> Decoded:
     """Where `decode` would wait for a registry, this raises `SchemasNeededError`."""
     faults: Faults = {}
-    readings = {spelling: _Reading(batch, spelling) for spelling in {m.format for m in monitors}}
+    readings = {
+        spelling: _Reading(batch, spelling, _fields_read(monitors, spelling))
+        for spelling in {m.format for m in monitors}
+    }
     observations = {
         m.name: readings[m.format].select(m, resume_at[m.name] if resume_at else 0, faults).seen
         for m in monitors
@@ -46,33 +51,59 @@ def rows_of(batch: Batch, monitor: Monitor) -> tuple[Observations, Columns]:
     return selection.seen, selection.rows()
 
 
-class _Reading(Columns):
-    """A batch in one format. As columns, it has what records carry beside their documents."""
+def _fields_read(monitors: Sequence[Monitor], spelling: Format) -> frozenset[str] | None:
+    """Of the records' own documents. None if most of each document is wanted."""
+    paths: set[str | None] = set()
+    for m in (monitor for monitor in monitors if monitor.format == spelling):
+        if m.each:
+            return None
+        conditions = filter(None, [*m.where, m.flag])
+        paths.update(m.value, m.key or (), [m.time], (c.path for c in conditions))
+    return frozenset(path for path in paths if path and not path.startswith(ENCLOSING))
+
+
+class _Reading:
+    """A batch in one format."""
+
+    def __init__(self, batch: Batch, spelling: Format, paths: frozenset[str] | None = None) -> None:
+        """With `paths`, other fields can still be read, but slowly."""
+        self._batch = batch
+        self._records = records = _Records(batch, spelling)
+        self._tombstones = nulls_in(batch.values)
+        self._columns: Columns
+        if paths is not None and (scan := spelling.scan(batch, paths)):
+            self._unreadable, self._several = scan.faults, False
+            self._columns = ScannedColumns(ScannedDocuments(scan.spellings, scan.parsed), records)
+        else:
+            documents = spelling.documents(batch)
+            self._unreadable, self._several = documents.faults, documents.records is not None
+            enclosing = records if documents.records is None else records.take(documents.records)
+            self._columns = DocumentColumns(documents.values, enclosing, nested=False)
+
+    def select(self, monitor: Monitor, resume_at: int, faults: Faults) -> Selection:
+        offsets, unreadable = self._batch.offsets, self._unreadable
+        # A tombstone can forget only a series that the record's key alone names.
+        forgets = monitor.key in (None, (KEY,))
+        left_out = [*unreadable, *([] if forgets else self._tombstones)]
+        columns = self._columns
+        if left_out or resume_at > self._batch.start:
+            kept = ~np.isin(columns.records, left_out) & (offsets[columns.records] >= resume_at)
+            columns = columns.take(np.flatnonzero(kept))
+        bad_keys = self._records.keys().faults if unreadable and monitor.has_record_key else {}
+        for i, fault in unreadable.items():
+            faults.setdefault(i, bad_keys.get(i, fault))
+        tombstones = np.flatnonzero(np.isin(columns.records, self._tombstones)).tolist()
+        return Selection(
+            monitor, columns, offsets, faults, tombstones=tombstones, several=self._several
+        )
+
+
+class _Records(Columns):
+    """What records carry beside their documents."""
 
     def __init__(self, batch: Batch, spelling: Format) -> None:
         self._batch, self._format = batch, spelling
         self.records = np.arange(len(batch.keys))
-        self._documents = documents = spelling.documents(batch)
-        enclosing = self if documents.records is None else self.take(documents.records)
-        self._columns = DocumentColumns(documents.values, enclosing, nested=False)
-        empty = not all(batch.values)
-        self._tombstones = [i for i, v in enumerate(batch.values) if v is None] if empty else []
-
-    def select(self, monitor: Monitor, resume_at: int, faults: Faults) -> Selection:
-        offsets, unreadable = self._batch.offsets, self._documents.faults
-        # A tombstone can forget only a series that the record's key alone names.
-        forgets = monitor.key in (None, (KEY,))
-        left_out = [*unreadable, *([] if forgets else self._tombstones)]
-        columns: Columns = self._columns
-        if left_out or resume_at > self._batch.start:
-            kept = ~np.isin(columns.records, left_out) & (offsets[columns.records] >= resume_at)
-            columns = columns.take(np.flatnonzero(kept))
-        bad_keys = self.keys().faults if unreadable and monitor.has_record_key else {}
-        for i, fault in unreadable.items():
-            faults.setdefault(i, bad_keys.get(i, fault))
-        tombstones = np.flatnonzero(np.isin(columns.records, self._tombstones)).tolist()
-        several = self._documents.records is not None
-        return Selection(monitor, columns, offsets, faults, tombstones=tombstones, several=several)
 
     def cells(self, path: str) -> Sequence[Any]:
         if path.startswith(HEADERS):

@@ -19,7 +19,9 @@ def match(condition: Condition, columns: Columns) -> tuple[Mask, Columns]:
     """Also the columns, with any fields that the condition's pattern has taken."""
     path, sign, literal = condition.path, condition.operator, condition.literal
     if sign in ("=~", "!~"):
-        found, groups = patterns.search(literal, columns.cells(path))
+        few, places = (columns, None) if condition.groups else columns.distinct([path])
+        found, groups = patterns.search(literal, few.cells(path))
+        found = found if places is None else found[places]
         if sign == "!~":
             return ~found, columns
         return found, Captured(columns, groups) if groups else columns
@@ -53,8 +55,10 @@ def _is_number(literal: Any) -> bool:
 
 
 def _by_text(columns: Columns, path: str, holds: Callable[[str], bool]) -> Mask:
+    columns, places = columns.distinct([path])
     cells = columns.cells(path)
     if not set(map(type, cells)) <= {str, type(None)}:
         cells = list(map(to_text, cells))
     verdicts = {text: text is not None and holds(text) for text in set(cells)}
-    return np.fromiter(map(verdicts.__getitem__, cells), bool, len(cells))
+    found = np.fromiter(map(verdicts.__getitem__, cells), bool, len(cells))
+    return found if places is None else found[places]

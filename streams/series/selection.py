@@ -3,11 +3,12 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from itertools import chain, compress
-from typing import Any, cast
+from itertools import chain
+from typing import cast
 
 import numpy as np
 
+from streams.byte_strings import take
 from streams.formats.paths import KEY
 from streams.formats.payloads import MAX_KEY_BYTES, UnreadableError
 from streams.monitor import Monitor
@@ -74,7 +75,7 @@ class Selection:
         self._matches, self._usable = columns, usable
         kept = slice(None) if usable.all() else usable
         return Observations(
-            keys if usable.all() else list(compress(keys, usable.tolist())),
+            keys if usable.all() else take(keys, np.flatnonzero(usable)),
             values[kept],
             times.values[kept],
             self._offsets[columns.records[kept]],
@@ -91,7 +92,8 @@ class Selection:
         )
 
     def _elements(self, columns: Columns, path: str, tombstones: Sequence[int]) -> Columns:
-        arrays, forgetting = list(self._cells(columns, path)), set(tombstones)
+        self._look_for(columns, path)
+        arrays, forgetting = list(columns.cells(path)), set(tombstones)
         for i, cell in enumerate(arrays):
             if type(cell) is list and len(cell) <= MAX_ELEMENTS:
                 continue
@@ -114,7 +116,7 @@ class Selection:
     def _matching(self, columns: Columns, is_tombstone: Mask) -> tuple[Columns, Integers]:
         rows = np.arange(len(columns))
         for condition in self._monitor.where:
-            self._cells(columns, condition.path)
+            self._look_for(columns, condition.path)
             holds, columns = match(condition, columns)
             if not (holds := holds | is_tombstone[rows]).all():
                 self._remarks["filtered"] += len(rows) - int(holds.sum())
@@ -164,8 +166,13 @@ class Selection:
                 return cast(Sequence[bytes], record_keys.texts), usable
         if not paths:
             return [series_keys.from_labels({})] * len(columns), usable
-        keys = series_keys.from_cells(paths, [self._cells(columns, path) for path in paths])
+        for path in paths:
+            self._look_for(columns, path)
+        few, places = columns.distinct(paths)
+        keys: Sequence[bytes] = series_keys.from_cells(paths, list(map(few.cells, paths)))
         lengths = np.fromiter(map(len, keys), np.int64, len(keys))
+        if places is not None:
+            keys, lengths = take(keys, places), lengths[places]
         self._skip(columns, np.flatnonzero(usable & (lengths == 0)).tolist())
         for i in np.flatnonzero(usable & (lengths > MAX_KEY_BYTES)).tolist():
             limit = f"the key has {lengths[i]:,} bytes, and the limit is {MAX_KEY_BYTES:,}"
@@ -175,7 +182,7 @@ class Selection:
     def _values(self, columns: Columns, wanted: Mask) -> Floats:
         monitor, paths = self._monitor, self._monitor.value
         if monitor.flag:
-            self._cells(columns, monitor.flag.path)
+            self._look_for(columns, monitor.flag.path)
             return match(monitor.flag, columns)[0].astype(np.float64).reshape(-1, 1)
         if not paths:
             return np.ones((len(columns), 1))
@@ -204,14 +211,12 @@ class Selection:
                 outside = f"{', '.join(paths)} is {shown}, not {support.description}"
                 self._refuse(columns, i, "bad_value", faults.get(i, outside))
 
-    def _cells(self, columns: Columns, path: str) -> Sequence[Any]:
+    def _look_for(self, columns: Columns, path: str) -> None:
         """It notes whether any row has the field, since a misspelt path would pass in silence."""
-        cells = columns.cells(path)
-        if any(cell is not None for cell in cells) or (len(cells) and columns.is_null(path, 0)):
+        if columns.has(path) or (len(columns) and columns.is_null(path, 0)):
             self._found.add(path)
         elif path != KEY:
             self._sample(columns, range(len(columns)))
-        return cells
 
     def _skip(self, columns: Columns, rows: Sequence[int]) -> None:
         self._skipped += len(rows)
