@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-M_MMAP_THRESHOLD, M_ARENA_MAX = -3, -8
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8
 BESIDE_CACHE_BYTES, PEAK_A_CACHED_BYTE, SMALLEST_CACHE_BYTES = 600 << 20, 1.5, 32 << 20
 
 
@@ -47,6 +47,8 @@ def share_one_heap() -> None:
         libc = ctypes.CDLL(None)
         libc.mallopt(M_ARENA_MAX, 1)
         libc.mallopt(M_MMAP_THRESHOLD, 4 << 20)
+        # Or each batch's buffers go back to the system, and are faulted in again for the next.
+        libc.mallopt(M_TRIM_THRESHOLD, 64 << 20)
 
 
 def collect_seldom() -> None:

@@ -1,6 +1,7 @@
 """InfluxDB's line protocol, which is Telegraf's default."""
 
 import re
+import sys
 from typing import Any
 
 from line_protocol_parser import LineFormatError, parse_line
@@ -11,6 +12,7 @@ from streams.formats.payloads import MAX_POINTS, UnreadableError
 
 MAX_TAGS = 1000  # The parser's time grows with their square.
 NAME_AND_TAGS = re.compile(r"[ \t]*+(?:[^\\ \n]++|\\.?)*+")
+TINY = re.compile(r"(?<==)-?(?:\d++(?:\.\d*+)?[eE]-\d{3}|0\.0{300}\d++)(?=[, \r]|$)")
 # A line goes on past a newline inside a field's quoted text.
 LINE = re.compile(
     rf'[ \t]*+#.*+|{NAME_AND_TAGS.pattern}(?:="(?s:[^"\\]++|\\.)*+(?:"|\\?\Z)|\\.|.)*+'
@@ -25,7 +27,7 @@ def read(payload: bytes) -> list[dict[str, Any]]:
         if len(line) > MAX_TAGS:
             _check_tags(line)
         try:
-            point = parse_line(line)
+            point = _parse(line)
         except LineFormatError as error:
             raise UnreadableError(
                 "bad_value",
@@ -41,6 +43,18 @@ def read(payload: bytes) -> list[dict[str, Any]]:
                 }
             )
     return documents
+
+
+def _parse(line: str) -> Any:
+    """The parser refuses a subnormal number, which is where a decaying average ends up."""
+    try:
+        return parse_line(line)
+    except LineFormatError:
+        return parse_line(TINY.sub(_zero_if_subnormal, line))
+
+
+def _zero_if_subnormal(number: re.Match[str]) -> str:
+    return "0" if abs(float(number[0])) < sys.float_info.min else number[0]
 
 
 def _lines(text: str) -> list[str]:

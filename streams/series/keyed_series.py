@@ -107,7 +107,8 @@ class KeyedSeries:
         if self.keys + len(readings) <= self._max_keys:
             return readings
         keys = readings.keys.tolist()
-        new = [key for key in dict.fromkeys(keys) if key not in self.rows]
+        distinct = list(dict.fromkeys(keys))
+        new = list(compress(distinct, self.rows.lacks(distinct).tolist()))
         if refused := set(new[max(self._max_keys - self.keys, 0) :]):
             kept = ~np.fromiter(map(refused.__contains__, keys), bool, len(keys))
             self._remarks["over_limit"] += len(keys) - int(kept.sum())
@@ -149,7 +150,7 @@ class KeyedSeries:
         slots, partitions, offsets = whole.T.copy()
         weights = made[:, steps.WEIGHT]
         return Observations(
-            list(map(self.rows.keys.__getitem__, slots.tolist())),
+            self.rows.keys.take(slots),
             made[:, steps.VALUES :].copy(),
             made[:, steps.TIME].copy(),
             offsets,

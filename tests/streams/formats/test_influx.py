@@ -15,7 +15,8 @@ from tests.streams.formats.reading import (
 INFLUX = Format("influx")
 LINES = b'cpu,host=web-1 user=31.5,note="a\nb" 1772366400000000000\nnet,host=a sent=7i,up=t\n'
 WORDS = st.text('ab ,="é', min_size=1, max_size=4)
-FIELDS = st.booleans() | st.integers(-(2**63), 2**63 - 1) | st.floats(-1e300, 1e300)
+FLOATS = st.floats(-1e300, 1e300, allow_subnormal=False)
+FIELDS = st.booleans() | st.integers(-(2**63), 2**63 - 1) | FLOATS
 POINTS = st.fixed_dictionaries(
     {
         "name": st.text("ab ,é", min_size=1, max_size=4).map("m{}".format),
@@ -34,6 +35,13 @@ def line(point):
 @given(st.lists(POINTS, min_size=1, max_size=3))
 def test_what_influxdbs_client_writes_is_read_back(points):
     assert documents(INFLUX, "\n".join(map(line, points)).encode()) == points
+
+
+@pytest.mark.parametrize("tiny", [b"5e-324", b"-2.964393875E-314", b"0." + b"0" * 313 + b"29"])
+def test_a_subnormal_number_is_zero_and_costs_the_line_nothing(tiny):
+    (point,) = documents(INFLUX, b"m rate=" + tiny + b",small=1e-300 7")
+
+    assert point["fields"] == {"rate": 0, "small": 1e-300}
 
 
 def test_each_document_knows_its_record():

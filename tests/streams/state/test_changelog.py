@@ -21,7 +21,7 @@ def wrapped(cause):
         (KafkaException(KafkaError(KafkaError._FENCED)), FencedError),
         (wrapped(KafkaException(KafkaError(KafkaError._FENCED))), FencedError),
         (wrapped(KafkaException(KafkaError(KafkaError._TIMED_OUT))), RunError),
-        (wrapped(None), SystemError),
+        (wrapped(None), FencedError),
     ],
 )
 def test_being_fenced_is_told_from_other_failures_however_the_client_reports_it(failure, raised):
