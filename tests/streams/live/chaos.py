@@ -113,8 +113,17 @@ class Crew:
         victim.process.send_signal(signal.SIGUSR1)
         wait_for(lambda: victim.log.count(f"Struck {point}.") > strikes, f"a strike {point}")
 
+    def _restart_those_born_in_an_outage(self):
+        """A worker that finds no broker at its start says so and exits, for its supervisor."""
+        for state, worker in self._workers.items():
+            wait_for(lambda w=worker: w.log, "a first line in the log")
+            if "Cannot reach Kafka" in worker.log.partition("\n")[0]:
+                assert worker.exit_status() == 1
+                self._start(state)
+
     def await_working(self):
         """No worker and no partition is stuck: each publishes records that have yet to be sent."""
+        self._restart_those_born_in_an_outage()
         deployment, workers = self._deployment, self._workers.values()
         faults.await_sharing(*workers, partitions=PARTITIONS)
         cluster = deployment.broker.cluster
