@@ -63,7 +63,14 @@ def cells_of(cycle: Cycle, period: float, choice: int) -> Cells:
 
 @inner
 def follow(
-    cycle: Cycle, period: float, time: float, value: float, noise: float, rho: float, learns: bool
+    cycle: Cycle,
+    period: float,
+    time: float,
+    value: float,
+    noise: float,
+    rho: float,
+    learns: bool,
+    may_switch: bool,
 ) -> tuple[float, float, int]:
     """What the chosen cycle adds at `time`, the scatter there, and the visits behind them."""
     cycle.scale = cycle.scale or 1.0
@@ -71,7 +78,7 @@ def follow(
     in_day, in_week = time * len(day) / (period or DAY), time * len(week) / WEEK
     contest, count = cycle.cells[CONTEST_AT:].view(CONTEST)[0], float(cycle.daily.count)
     if profile.turn(cycle.daily, day, in_day, noise, rho) and not period:
-        _choose(cycle, contest, count, noise)
+        _choose(cycle, contest, count, noise, may_switch)
     daily, weekly = profile.expect(cycle.daily, day, in_day), (0.0, 0.0, 0)
     if period:
         cycle.chosen = DAILY
@@ -96,7 +103,7 @@ def follow(
 
 
 @inner
-def _choose(cycle: Cycle, contest: Contest, count: float, noise: float) -> None:
+def _choose(cycle: Cycle, contest: Contest, count: float, noise: float, may_switch: bool) -> None:
     # Errors within this are noise, and tell the choices apart no better than chance.
     slack = 3 * noise**2 / count + (contest.usual_error / 100) ** 2 + 1e-300
     chosen, error, plain, rival = int(min(max(cycle.chosen, NONE), WEEKLY)), 0.0, 0.0, 0.0
@@ -125,5 +132,5 @@ def _choose(cycle: Cycle, contest: Contest, count: float, noise: float) -> None:
         needed = MARGIN + SURENESS * math.sqrt(contest.doubts[choice]) if choice > chosen else 0.0
         if contest.losses[choice] < contest.losses[chosen] - needed:
             chosen = choice
-    if chosen != cycle.chosen:
+    if chosen != cycle.chosen and may_switch:
         cycle.chosen, cycle.scale = chosen, 1.0

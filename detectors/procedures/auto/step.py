@@ -38,6 +38,15 @@ def learn(step: Step, recent: Recent, reading: Reading, since: float) -> None:
 
 
 @inner
+def may_be_under_way(step: Step, recent: Recent, move: float) -> bool:
+    """Whether this move, or one of the last few, could yet prove to be a step."""
+    largest = abs(move)
+    for i in range(AFTER):
+        largest = max(largest, abs(recent.values[i] - recent.values[i + 1]))
+    return largest > FIRST_SHARE * MOVES * step.usual_move > 0
+
+
+@inner
 def size(
     step: Step, recent: Recent, reading: Reading, since: float, threshold: float, has_cycle: bool
 ) -> float:

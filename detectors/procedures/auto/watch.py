@@ -50,8 +50,11 @@ def take(params: Row, state: Row, observation: Observation) -> float:
     if key.stuck.length and x != key.stuck.value:
         is_ordinary = not key.extreme.length and key.since > 6
         baseline.note_move(key.baseline, abs(x - key.stuck.value), is_ordinary)
+    is_calm = not key.extreme.length and not step.may_be_under_way(
+        key.step, key.recent, x - key.stuck.value
+    )
     is_unstuck = stuck.follow(key.stuck, x, observation.time)
-    scatter = _take_out_cycle_and_trend(key, params[PERIOD], observation)
+    scatter = _take_out_cycle_and_trend(key, params[PERIOD], observation, is_calm)
     if math.isnan(scatter):
         return WARMING_UP
     value = x - observation.offset
@@ -95,14 +98,19 @@ def _begin_as_given(key: Key, mean: float, sd: float, time: float) -> None:
 
 
 @inner
-def _take_out_cycle_and_trend(key: Key, period: float, observation: Observation) -> float:
-    """Sets the observation's offset. Returns the cycle's scatter, or NaN if it is unknown."""
+def _take_out_cycle_and_trend(
+    key: Key, period: float, observation: Observation, is_calm: bool
+) -> float:
+    """Sets the observation's offset. Returns the cycle's scatter, or NaN if it is unknown.
+
+    Another cycle is taken up only in a calm, as the level is then learned again, step and all.
+    """
     chosen, x = float(key.cycle.chosen), observation.value
     noise = max(math.sqrt(key.baseline.error_variance), baseline.floor_of(key.baseline))
     rho = baseline.correlation_of(key.baseline)
     learns = not (chosen and key.stuck.is_stuck and key.stuck.length < LONGEST_OUTAGE)
     shape, scatter, visits = cycle.follow(
-        key.cycle, period, observation.local_time, x, noise, rho, learns
+        key.cycle, period, observation.local_time, x, noise, rho, learns, is_calm
     )
     if key.cycle.chosen != chosen and not period:
         _change_cycle(key, x - shape)

@@ -120,3 +120,16 @@ def test_a_cycle_follows_the_local_clock_when_it_goes_forward(period):
     told = [Auto(period=period).run(s).alarms for s in (load, load.tz_convert("UTC"))]
 
     assert [any(alarm.n > 4 * 288 for alarm in alarms) for alarms in told] == [False, True]
+
+
+@pytest.mark.parametrize("pattern", ["saw", "sine"])
+def test_a_step_is_reported_whenever_it_comes_while_a_cycle_is_being_found(pattern):
+    missed = []
+    for at in range(32, 400):
+        hours = np.arange(at + 12)
+        sine = np.random.default_rng(at).normal(3 * np.sin(2 * np.pi * hours / 24))
+        values = (hours % 3 if pattern == "saw" else sine) + 50 * (hours >= at)
+        alarms = Auto().run(values, times=1_393_632_000 + 3600 * hours).alarms
+        missed += [at] * (not any(alarm.n > at for alarm in alarms))
+
+    assert missed == []
