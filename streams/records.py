@@ -131,6 +131,8 @@ class Observations:
     """For series merged from several partitions: where each of `offsets` lies."""
     weights: Floats | None = None
     """What to multiply each value by for the detector, so that a day of 23 hours is no drop."""
+    held_before: Floats | None = None
+    """For the windows of a flag: how many readings each key's window before had."""
     silences: Sequence[Silence] = ()
 
     def only(self, kept: NDArray[np.bool_]) -> Self:

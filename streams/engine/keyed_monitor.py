@@ -20,6 +20,8 @@ from streams.series import clock
 from streams.series.local_clock import local_times
 
 SWEEPS_PER_TTL = 4
+LEAST_FOR_A_SPIKE = 10
+"""Readings in a flag's window. One failure among fewer is a huge share, and is no news."""
 
 
 class _Scratch(threading.local):
@@ -52,7 +54,11 @@ class KeyedMonitor:
         state = self.rows.array, self.census, self.clock, self._rules
         chain, batch = self.monitor.chain, (slots, values, times, trace)
         counted = loop.update(chain, _scratch.pair, *state, *batch).tolist()
-        trace = trace._replace(changes=trace.changes[: counted[loop.ALARMS]])
+        changes = trace.changes[: counted[loop.ALARMS]]
+        if seen.held_before is not None:  # A spike is told by the observation after it.
+            is_thin = seen.held_before[changes[:, loop.AT].astype(np.intp)] < LEAST_FOR_A_SPIKE
+            changes = changes[~is_thin | (changes[:, loop.SPIKE] == 0)]
+        trace = trace._replace(changes=changes)
         remarks: Counter[Remark] = Counter(
             {"over_limit": counted[loop.OVER_LIMIT], "unfit": counted[loop.UNFIT]}
         )

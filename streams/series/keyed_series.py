@@ -149,6 +149,7 @@ class KeyedSeries:
         whole = made[:, [steps.SLOT, steps.FROM_PARTITION, steps.FROM_OFFSET]].astype(np.int64)
         slots, partitions, offsets = whole.T.copy()
         weights = made[:, steps.WEIGHT]
+        is_share = self._monitor.flag and self._monitor.every and self._monitor.aggregate == "mean"
         return Observations(
             self.rows.keys.take(slots),
             made[:, steps.VALUES :].copy(),
@@ -157,6 +158,7 @@ class KeyedSeries:
             remarks=remarks,
             partitions=partitions,
             weights=weights.copy() if (weights != 1).any() else None,
+            held_before=made[:, steps.HELD_BEFORE].copy() if is_share else None,
             silences=list(map(self._silence, out[is_silence].tolist())),
         )
 

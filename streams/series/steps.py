@@ -20,15 +20,16 @@ MOST_EMPTY_WINDOWS = 2000
 ROOM_FOR_A_KEY = MOST_EMPTY_WINDOWS + 8
 
 IS_KNOWN, NEXT_AT, COUNT, HEARD_AT, NEWEST, PARTITION, OFFSET, SILENT_AT = range(8)
-LAG, LAST_LAG, NEWEST_LAG, END, CLOSED_AT, EMPTIES, TRANSFORM = range(8, 15)
+LAG, LAST_LAG, NEWEST_LAG, END, CLOSED_AT, EMPTIES, LAST_HELD, TRANSFORM = range(8, 16)
 """A key's row. SILENT_AT is its count at its silence alarm, or 0. LAG is how far its clock is
-behind the stream's. END is that of its open window, or NEVER."""
+behind the stream's. END is that of its open window, or NEVER. LAST_HELD is of its last one."""
 WINDOW = TRANSFORM + transform.SIZE
 WIDTH = WINDOW + windows.SIZE
 
 OBSERVATION, SILENCE, RETURN, FORGOTTEN = range(4)
-KIND, SLOT, TIME, SINCE, N, RECOVERS, FROM_PARTITION, FROM_OFFSET, WEIGHT, VALUES = range(10)
-"""A row of the output."""
+KIND, SLOT, TIME, SINCE, N, RECOVERS, FROM_PARTITION, FROM_OFFSET, WEIGHT = range(9)
+HELD_BEFORE, VALUES = range(9, 11)
+"""A row of the output. HELD_BEFORE is how many readings the window before had."""
 MADE, KEYS_GAINED, CLOSED, UNFIT = range(4)
 """Counts: rows of output, keys, readings too late for a window, and values out of the support."""
 
@@ -188,11 +189,13 @@ def _enter(rules: Rules, work: Work, slot: int, time: float, value: float, fills
 @kernel
 def _close(rules: Rules, work: Work, slot: int) -> None:
     row = work.rows[slot]
-    row[EMPTIES] += row[WINDOW + windows.HELD] == 0
+    held_before, row[LAST_HELD] = row[LAST_HELD], row[WINDOW + windows.HELD]
+    row[EMPTIES] += row[LAST_HELD] == 0
     end, value = row[END], windows.close(rules.windows, row[WINDOW:], work.bins)
     if _fits(rules, work, value):
         made = _emit(work, slot, OBSERVATION, end)
         made[VALUES], made[WEIGHT] = value, windows.weight(rules.windows, work.zone, end)
+        made[HELD_BEFORE] = held_before
     goes_on = rules.windows.fills and row[EMPTIES] < MOST_EMPTY_WINDOWS
     row[END] = windows.end_after(rules.windows, work.zone, end) if goes_on else NEVER
     row[CLOSED_AT] = end

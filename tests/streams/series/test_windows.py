@@ -108,6 +108,20 @@ def test_a_planted_error_rate_is_found_on_its_route_with_its_labels():
     assert seconds(alarm) - MARCH == pytest.approx(200 * 60, abs=600)
 
 
+@pytest.mark.parametrize(("requests", "spikes"), [(2, 0), (50, 1)])
+def test_a_minute_of_failures_is_a_spike_only_if_it_had_enough_requests(requests, spikes):
+    rng = random.Random(0)
+    log = [
+        {"ts": MARCH + 60 * minute + i, "route": "/", "status": 500 if fails else 200}
+        for minute in range(200)
+        for i in range(requests if minute == 150 else 50)
+        for fails in [minute == 150 or rng.random() < 0.05]
+    ]
+    alarms = watch(log, **ERRORS | {"every": "1m", "arl": 1e6}).alarms
+
+    assert [alarm["type"] for alarm in alarms] == ["spike"] * spikes
+
+
 def test_a_late_reading_is_counted_and_kept_except_by_a_closed_window():
     log = [
         {"ts": MARCH + t, "value": 1} for t in [*range(0, 200, 2), 150, 100, *range(200, 240, 2)]
