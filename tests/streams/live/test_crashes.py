@@ -26,7 +26,8 @@ def test_kill_9_at_each_point_of_a_checkpoint(deployment):
 def test_the_harness_reports_wrong_alarms_when_offset_skipping_is_removed(deployment):
     deployment.configure(checkpoint_interval=1)
     with deployment.flowing(seed=2):
-        faults.kill_at(deployment, "before-offsets")
+        # Only here is the published offset sure to be ahead of the saved one.
+        faults.kill_at(deployment, "before-transaction-commit")
         await_progress(deployment.start(launcher=saboteur.launcher("no-skipping")))
     with pytest.raises(AssertionError, match="wrong alarms"):
         deployment.assert_undisturbed()
