@@ -39,7 +39,8 @@ def sabotage(signal_name, point):
         if armed:
             armed.clear()
             print(f"Struck {point}.", file=sys.stderr, flush=True)
-            os.kill(os.getpid(), signal.Signals[signal_name])
+            # To this thread. One sent to the process lets this thread run on for a moment.
+            signal.raise_signal(signal.Signals[signal_name])
 
     def precede(owner, method):
         original = getattr(owner, method)
