@@ -2,8 +2,10 @@
 
 import logging
 import socket
-from collections.abc import Callable
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from typing import Any
 
 from aiohttp import web
 from prometheus_client import (
@@ -12,6 +14,7 @@ from prometheus_client import (
     ProcessCollector,
     generate_latest,
 )
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from streams.errors import InputError
@@ -20,6 +23,26 @@ log = logging.getLogger(__name__)
 
 Complaint = Callable[[], str | None]
 """Says what is wrong, if anything is."""
+
+
+class SampledCollector(Collector):
+    """`metrics` has each one's help and labels. A name that ends in _total is a counter."""
+
+    def __init__(self, metrics: Mapping[str, tuple[str, Sequence[str]]]) -> None:
+        self._metrics = metrics
+
+    @abstractmethod
+    def samples(self) -> dict[str, Mapping[Any, float]]:
+        """By metric, then by the values of its labels."""
+
+    def collect(self) -> Iterator[Metric]:
+        for name, samples in self.samples().items():
+            description, labels = self._metrics[name]
+            family = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+            metric = family(f"cusumer_{name}", description, labels=labels)
+            for values, number in samples.items():
+                metric.add_metric([values] if isinstance(values, str) else values, number)
+            yield metric
 
 
 class ProbeServer:

@@ -1,15 +1,12 @@
 """The notifier's Prometheus metrics, read when scraped. No label names a key or an address."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
-from prometheus_client.registry import Collector
-
 from topologies.commands.notify.notifier import Notifier, Standing
+from topologies.commands.probes import SampledCollector
 
-# Name, help and labels. A name that ends in _total is a counter.
 METRICS = {
     "notify_active": ("1 for the copy at work, and 0 for one that stands by.", []),
     "notify_alarms_total": ("Alarms read, by what became of them.", ["outcome"]),
@@ -22,20 +19,12 @@ METRICS = {
 ALARM_OUTCOMES = ("taken", "repeated", "old", "unreadable", "lost")
 
 
-class NotifierCollector(Collector):
+class NotifierCollector(SampledCollector):
     def __init__(self, notifier: Notifier) -> None:
+        super().__init__(METRICS)
         self._notifier = notifier
 
-    def collect(self) -> Iterator[Metric]:
-        for name, samples in self._samples().items():
-            description, labels = METRICS[name]
-            family = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
-            metric = family(f"cusumer_{name}", description, labels=labels)
-            for values, number in samples.items():
-                metric.add_metric(values, number)
-            yield metric
-
-    def _samples(self) -> dict[str, Mapping[Any, float]]:
+    def samples(self) -> dict[str, Mapping[Any, float]]:
         notifier, now = self._notifier, time.time()
         standing = notifier.standing or Standing()
         owed = {(name,): times for name, times in standing.owed_since.items()}

@@ -2,16 +2,13 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any, get_args
-
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
-from prometheus_client.registry import Collector
 
 from streams.live.worker import Worker
 from streams.records import Reason, Remark
+from topologies.commands.probes import SampledCollector
 
-# Name, help and labels. A name that ends in _total is a counter.
 METRICS = {
     "records_total": ("Records read.", ["topic"]),
     "observations_total": ("Observations taken in.", ["monitor"]),
@@ -41,20 +38,12 @@ METRICS = {
 DROPS: tuple[Remark, ...] = ("closed", "over_limit", "unfit")
 
 
-class WorkerCollector(Collector):
+class WorkerCollector(SampledCollector):
     def __init__(self, worker: Worker) -> None:
+        super().__init__(METRICS)
         self._worker = worker
 
-    def collect(self) -> Iterator[Metric]:
-        for name, samples in self._samples().items():
-            description, labels = METRICS[name]
-            family = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
-            metric = family(f"cusumer_{name}", description, labels=labels)
-            for values, number in samples.items():
-                metric.add_metric([values] if isinstance(values, str) else values, number)
-            yield metric
-
-    def _samples(self) -> dict[str, Mapping[Any, float]]:
+    def samples(self) -> dict[str, Mapping[Any, float]]:
         worker, ownership = self._worker, self._worker.ownership
         totals = ownership.totals
         counts = {monitor.name: totals.monitors[monitor.name] for monitor in worker.monitors}
