@@ -44,7 +44,7 @@ REFUSED = {
 }
 SUGGESTED = (
     *("client.id", "metadata.max.age.ms", "connections.max.idle.ms", "retry.backoff.ms"),
-    *("client.rack", "compression.type", "linger.ms", "batch.size", "message.max.bytes"),
+    *("compression.type", "linger.ms", "batch.size", "message.max.bytes"),
     *("request.timeout.ms", "socket.keepalive.enable", "broker.address.family", "debug"),
 )
 

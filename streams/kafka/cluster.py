@@ -1,13 +1,9 @@
 """Questions to a cluster, and topics made on it."""
 
 import time
-from collections import deque
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import Future, wait
-from contextlib import suppress
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from confluent_kafka import (
     IsolationLevel,
@@ -19,44 +15,24 @@ from confluent_kafka import (
 from confluent_kafka import TopicPartition as Position
 from confluent_kafka.admin import (  # type: ignore[attr-defined]
     AdminClient,
-    ClusterMetadata,
     ConfigResource,
     OffsetSpec,
 )
 from confluent_kafka.cimpl import NewPartitions, NewTopic
 
 from detectors.settings.parameters import suggest
-from streams.errors import CusumerError, InputError, RunError
+from streams.errors import InputError, RunError
+from streams.kafka.admin import ATTEMPT_SECONDS, REQUEST_SECONDS, Admin, ClusterError, failure
 from streams.kafka.connection import Connection
-from streams.records import Source
+from streams.records import NO_EPOCH, Source
 
-CONNECT_SECONDS = 6.0
-ATTEMPT_SECONDS = 4.0
-FRESH_CLIENT_SECONDS = 6.0
-REQUEST_SECONDS = 60.0
 CLUSTER_DEFAULT = -1
-NOT_ALLOWED = {
-    KafkaError.TOPIC_AUTHORIZATION_FAILED,
-    KafkaError.CLUSTER_AUTHORIZATION_FAILED,
-    KafkaError.GROUP_AUTHORIZATION_FAILED,
-}
-UNREACHED = {KafkaError._TIMED_OUT, KafkaError._TRANSPORT, KafkaError._TIMED_OUT_QUEUE}
 AGAINST_POLICY = {
     KafkaError.POLICY_VIOLATION,
     KafkaError.INVALID_CONFIG,
     KafkaError.INVALID_REQUEST,
 }
 NO_ID = "A" * 22
-
-Answer = TypeVar("Answer")
-
-
-class ClusterError(RunError):
-    """A request failed, and might not the next time."""
-
-    def __init__(self, cause: str, remedy: str) -> None:
-        super().__init__(f"{cause} {remedy}")
-        self.cause = cause
 
 
 @dataclass(frozen=True)
@@ -70,6 +46,12 @@ class Topic:
     @property
     def sources(self) -> list[Source]:
         return [Source(self.name, partition) for partition in range(self.partitions)]
+
+
+class End(NamedTuple):
+    offset: int
+    epoch: int
+    """Of the leader that said so."""
 
 
 class Shape(NamedTuple):
@@ -90,60 +72,21 @@ class Cluster:
 
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
-        self._complaints: deque[KafkaError] = deque(maxlen=1)
-        if connection.tls:
-            connection.ssl_context()
-        self._renew_client()
-        found = self._connect()
+        self._admin = Admin(connection)
+        found = self._admin.connect()
         self.brokers = len(found.brokers)
         # librdkafka's mock cluster: it makes topics on first use and in no other way.
         self.embedded = str(found.cluster_id).startswith("mockCluster")
 
-    def _renew_client(self) -> None:
-        # Not a method: in a cycle, a client could be collected in its own thread, which aborts.
-        remember = partial(_remember, self._complaints)
-        settings = {"error_cb": remember, "topic.metadata.refresh.interval.ms": 10_000}
-        self._admin = AdminClient(self.connection.for_librdkafka() | settings)
-        self._renewed_at = time.monotonic()
-
-    @property
-    def _complaint(self) -> KafkaError | None:
-        return self._complaints[0] if self._complaints else None
-
-    def _connect(self) -> ClusterMetadata:
-        deadline = time.monotonic() + CONNECT_SECONDS
-        brokers = self.connection.brokers
-        while time.monotonic() < deadline:
-            try:
-                return self._admin.list_topics(timeout=1.5)
-            except KafkaException:
-                self._admin.poll(0)
-            if self._complaint and self._complaint.code() == KafkaError._AUTHENTICATION:
-                suspects = (
-                    "the token's audience, and oauth_scope and oauth_extensions"
-                    if self.connection.tokens
-                    else "sasl_mechanism, username and password"
-                )
-                raise InputError(
-                    f"Kafka at {brokers} refused the login ({self._complaint.str()}). "
-                    f"Check {suspects} in [kafka]."
-                )
-        cause = self._complaint.str() if self._complaint else "no answer"
-        raise RunError(
-            f"Cannot reach Kafka at {brokers} ({cause}). Check that it is running, and the "
-            "address and TLS settings in --brokers or [kafka]."
-        )
-
     def find(self, name: str) -> Topic | None:
-        return self._patiently(f'describe the topic "{name}"', lambda: self._describe(name))
+        return self._admin.patiently(f'describe the topic "{name}"', lambda: self._describe(name))
 
     def _describe(self, name: str) -> Topic | None:
-        self._admin.poll(0)
         if self.embedded:
-            listed = self._admin.list_topics(timeout=ATTEMPT_SECONDS).topics.get(name)
+            listed = self._admin.metadata().topics.get(name)
             return Topic(name, len(listed.partitions), None) if listed else None
         try:
-            found = self._ask(AdminClient.describe_topics, TopicCollection([name]))[name]
+            found = self._admin.ask(AdminClient.describe_topics, TopicCollection([name]))[name]
         except KafkaException as error:
             if error.args[0].code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
                 return None
@@ -155,9 +98,7 @@ class Cluster:
     def require(self, name: str) -> Topic:
         if topic := self.find(name):
             return topic
-        listed = self._patiently(
-            "list topics", lambda: self._admin.list_topics(timeout=ATTEMPT_SECONDS)
-        ).topics
+        listed = self._admin.patiently("list topics", self._admin.metadata).topics
         others = sorted(topic for topic in listed if not topic.startswith("__"))
         hint = suggest(name, others) if others else ""
         raise InputError(
@@ -186,7 +127,7 @@ class Cluster:
         for shape in shapes:
             wanted = NewTopic(name, shape.partitions, shape.replicas, config=dict(shape.config))
             try:
-                self._ask(AdminClient.create_topics, [wanted], REQUEST_SECONDS)
+                self._admin.ask(AdminClient.create_topics, [wanted], REQUEST_SECONDS)
                 return
             except KafkaException as error:
                 if error.args[0].code() == KafkaError.TOPIC_ALREADY_EXISTS:
@@ -194,16 +135,16 @@ class Cluster:
                 if error.args[0].code() not in AGAINST_POLICY or shape is shapes[-1]:
                     least = str(shapes[-1]._replace(replicas=shapes[0].replicas))
                     remedy = f"Have it made beforehand{' with ' * bool(least)}{least}."
-                    raise _failure(f'create the topic "{name}"', error, remedy) from None
+                    raise failure(f'create the topic "{name}"', error, remedy) from None
 
     def grow(self, name: str, partitions: int) -> Topic:
         try:
             wanted = [NewPartitions(name, partitions)]
-            self._ask(AdminClient.create_partitions, wanted, REQUEST_SECONDS)
+            self._admin.ask(AdminClient.create_partitions, wanted, REQUEST_SECONDS)
         except KafkaException as error:
             if error.args[0].code() != KafkaError.INVALID_PARTITIONS:  # Another worker did it.
                 remedy = f"Have it altered to {partitions} partitions."
-                raise _failure(f'add partitions to "{name}"', error, remedy) from None
+                raise failure(f'add partitions to "{name}"', error, remedy) from None
         return self._await(name, partitions)
 
     def _await(self, name: str, partitions: int) -> Topic:
@@ -223,14 +164,14 @@ class Cluster:
         resource = ConfigResource("topic", topic)
 
         def ask() -> dict[str, str]:
-            asked = self._ask(AdminClient.describe_configs, [resource])
+            asked = self._admin.ask(AdminClient.describe_configs, [resource])
             return {name: str(entry.value) for name, entry in asked[resource].items()}
 
         try:
             return (
                 {}
                 if self.embedded
-                else self._patiently("describe a topic", ask, 3 * ATTEMPT_SECONDS)
+                else self._admin.patiently("describe a topic", ask, 3 * ATTEMPT_SECONDS)
             )
         except (InputError, ClusterError):
             return {}
@@ -241,7 +182,7 @@ class Cluster:
 
         def ask() -> set[Source]:
             names = {source.topic for source in wanted}
-            listed = [self._admin.list_topics(n, timeout=ATTEMPT_SECONDS).topics[n] for n in names]
+            listed = [self._admin.metadata(n).topics[n] for n in names]
             return wanted & {
                 Source(str(topic.topic), number)
                 for topic in listed
@@ -249,11 +190,15 @@ class Cluster:
                 if partition.leader >= 0
             }
 
-        return self._patiently("find leaders", ask, seconds)
+        return self._admin.patiently("find leaders", ask, seconds)
 
-    def known_ends(self, sources: Iterable[Source]) -> dict[Source, int]:
+    def known_ends(self, sources: Iterable[Source]) -> dict[Source, End]:
         """From one quick attempt, for those that have a leader."""
-        return self._offsets(self.online(sources, seconds=0), OffsetSpec.latest(), seconds=0)
+        found = self._listed(self.online(sources, seconds=0), OffsetSpec.latest(), seconds=0)
+        return {
+            at: End(end.offset, NO_EPOCH if end.leader_epoch is None else end.leader_epoch)
+            for at, end in found.items()
+        }
 
     def first_offsets(self, sources: Iterable[Source]) -> dict[Source, int]:
         return self._offsets(sources, OffsetSpec.earliest())
@@ -267,61 +212,22 @@ class Cluster:
         return self._offsets(sources, OffsetSpec.for_timestamp(max(0, round(seconds * 1000))))
 
     def _offsets(
+        self, sources: Iterable[Source], spec: OffsetSpec, committed: bool = True
+    ) -> dict[Source, int]:
+        return {at: found.offset for at, found in self._listed(sources, spec, committed).items()}
+
+    def _listed(
         self,
         sources: Iterable[Source],
         spec: OffsetSpec,
         committed: bool = True,
         seconds: float = REQUEST_SECONDS,
-    ) -> dict[Source, int]:
+    ) -> dict[Source, Any]:
         request = {Position(*source): spec for source in sources}
         level = IsolationLevel.READ_COMMITTED if committed else IsolationLevel.READ_UNCOMMITTED
 
-        def ask() -> dict[Source, int]:
-            answers = self._ask(AdminClient.list_offsets, request, isolation_level=level)
-            return {Source(at.topic, at.partition): found.offset for at, found in answers.items()}
+        def ask() -> dict[Source, Any]:
+            answers = self._admin.ask(AdminClient.list_offsets, request, isolation_level=level)
+            return {Source(at.topic, at.partition): found for at, found in answers.items()}
 
-        return self._patiently("list offsets", ask, seconds) if request else {}
-
-    def _ask(
-        self,
-        method: Callable[..., Mapping[Any, Future[Any]]],
-        request: object,
-        seconds: float = ATTEMPT_SECONDS,
-        **options: object,
-    ) -> dict[Any, Any]:
-        # Held here, as another thread may renew it, and a client that is freed never answers.
-        admin = self._admin
-        asked = method(admin, request, request_timeout=seconds, **options)
-        if wait(asked.values(), 2 * seconds).not_done:
-            raise KafkaException(KafkaError(KafkaError._TIMED_OUT))
-        return {subject: answer.result() for subject, answer in asked.items()}
-
-    def _patiently(
-        self, action: str, ask: Callable[[], Answer], seconds: float = REQUEST_SECONDS
-    ) -> Answer:
-        """A request fails for a moment when a partition is new or its broker restarts."""
-        deadline = time.monotonic() + seconds
-        while True:
-            try:
-                return ask()
-            except KafkaException as error:
-                # A client goes on sending to the broker that it has in mind, though that has gone.
-                is_old = time.monotonic() - self._renewed_at > FRESH_CLIENT_SECONDS
-                if is_old and error.args[0].code() in UNREACHED:
-                    with suppress(CusumerError):  # For want of a token.
-                        self._renew_client()
-                if error.args[0].code() in NOT_ALLOWED or time.monotonic() > deadline:
-                    raise _failure(action, error) from None
-                time.sleep(0.1)
-
-
-def _remember(complaints: deque[KafkaError], error: KafkaError) -> None:
-    if error.code() != KafkaError._ALL_BROKERS_DOWN:
-        complaints.append(error)
-
-
-def _failure(action: str, error: KafkaException, remedy: str = "") -> InputError | RunError:
-    cause = f"Cannot {action}: {error.args[0].str().rstrip('.')}."
-    if error.args[0].code() in NOT_ALLOWED:
-        return InputError(f"{cause} {remedy or 'Grant this user the right to.'}")
-    return ClusterError(cause, remedy or "Check the cluster, then try again.")
+        return self._admin.patiently("list offsets", ask, seconds) if request else {}

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from confluent_kafka import Consumer, TopicPartition
 
 from streams.errors import RunError
-from streams.kafka.cluster import ClusterError
+from streams.kafka.admin import ClusterError
 from streams.kafka.connection import Connection
 from streams.kafka.wire.brokers import Brokers
 from streams.kafka.wire.fetcher import Fetcher, Missing, Position

@@ -4,7 +4,8 @@ import asyncio
 import logging
 
 from streams.errors import InputError
-from streams.kafka.cluster import Cluster, ClusterError
+from streams.kafka.admin import ClusterError
+from streams.kafka.cluster import Cluster
 from streams.kafka.wire.fetcher import Missing, Position
 from streams.live.partition import Partition
 from streams.live.topics import Topics

@@ -5,7 +5,8 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
-from streams.kafka.cluster import Cluster, ClusterError
+from streams.kafka.admin import ClusterError
+from streams.kafka.cluster import Cluster
 from streams.live.membership import Group
 from streams.live.partition import Partition
 from streams.live.watchdog import STALLED, Watchdog
@@ -57,7 +58,8 @@ class LagGuard:
                 ends = await asyncio.to_thread(self._cluster.known_ends, asked)
             except ClusterError as error:
                 ends, cause = {}, error.cause
-            self._ends, self._blind = ends, asked - ends.keys()
+            self._ends = {source: end.offset for source, end in ends.items()}
+            self._blind = asked - ends.keys()
             self._judge(asked | self._reached.keys(), cause)
 
     def _judge(self, sources: set[Source], cause: str) -> None:

@@ -70,13 +70,13 @@ class Sender(Stored):
             return now - self._heard_at >= max(grace, LEAST_IDLE_SECONDS)
         return now - self._ticked_at >= min(grace / TICKS_A_GRACE, LONGEST_TICK_SECONDS)
 
-    def tick(self, partition: int, now: float) -> Tick:
+    def tick(self, partition: int, epoch: int, now: float) -> Tick:
         elapsed, self._ticked_at = now - (self._ticked_at or now), now
         self._told = [-math.inf] * len(self._told)
         latest, wall = clock.latest_of(self._clock), time.time()
         if clock.NEVER < clock.now_of(self._clock) <= wall:  # A later time is a fast clock's.
             latest = min(latest, wall)
-        return Tick(partition, self.next_offset, latest, elapsed)
+        return Tick(partition, self.next_offset, latest, elapsed, epoch)
 
     def start_waiting_again(self) -> None:
         """After a time in which the worker could not watch, producers could not write either."""

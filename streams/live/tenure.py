@@ -3,7 +3,7 @@
 import asyncio
 import logging
 
-from streams.kafka.cluster import ClusterError
+from streams.kafka.admin import ClusterError
 from streams.kafka.transactions import LostError
 from streams.live.membership import Assignment, Group
 from streams.live.ownership import Ownership

@@ -5,7 +5,8 @@ import logging
 import time
 from collections import defaultdict
 
-from streams.kafka.cluster import Cluster, ClusterError
+from streams.kafka.admin import ClusterError
+from streams.kafka.cluster import Cluster, End
 from streams.live.ownership import Ownership
 from streams.live.sender import Sender
 from streams.live.source_partition import SourcePartition
@@ -36,7 +37,7 @@ class Ticker:
             else:
                 self._tick(ends, now)
 
-    async def _ends(self, sources: set[Source]) -> dict[Source, int] | None:
+    async def _ends(self, sources: set[Source]) -> dict[Source, End] | None:
         """From the broker itself: a fetch that has stalled must not pass for a quiet topic."""
         try:
             return await asyncio.to_thread(self._cluster.known_ends, sources) if sources else {}
@@ -44,13 +45,14 @@ class Ticker:
             log.warning("%s Until Kafka answers, no silence is reported.", error.cause)
             return None
 
-    def _tick(self, ends: dict[Source, int], now: float) -> None:
+    def _tick(self, ends: dict[Source, End], now: float) -> None:
         idle: dict[str, list[tuple[Source, Sender]]] = defaultdict(list)
         for source, sender in self._senders():
-            if source in ends and sender.next_offset >= ends[source] and sender.tick_due(now):
+            is_read = source in ends and sender.next_offset >= ends[source].offset
+            if is_read and sender.tick_due(now):
                 idle[sender.monitor.name].append((source, sender))
         for senders in idle.values():
-            ticks = [sender.tick(source.partition, now) for source, sender in senders]
+            ticks = [sender.tick(at.partition, ends[at].epoch, now) for at, sender in senders]
             senders[0][1].broadcast(ticks)
 
     def _senders(self) -> list[tuple[Source, Sender]]:

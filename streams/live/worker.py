@@ -11,7 +11,8 @@ from typing import Any
 from streams.errors import RunError
 from streams.formats.registry.catalog import SchemasNeededError
 from streams.formats.registry.client import RegistryError
-from streams.kafka.cluster import Cluster, ClusterError
+from streams.kafka.admin import ClusterError
+from streams.kafka.cluster import Cluster
 from streams.kafka.wire.fetcher import Missing
 from streams.live.gaps import bridge_gap
 from streams.live.lag import LagGuard

@@ -10,7 +10,8 @@ from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from functools import partial
 
-from streams.kafka.cluster import Cluster, ClusterError
+from streams.kafka.admin import ClusterError
+from streams.kafka.cluster import Cluster
 from streams.kafka.transactions import Generation, LostError, TooLargeError
 from streams.live.membership import Group, Options
 from streams.live.outputs import Outputs

@@ -52,6 +52,8 @@ class Tick(NamedTuple):
     latest: float
     elapsed: float
     """Seconds since its last tick, during which its worker was watching."""
+    epoch: int = NO_EPOCH
+    """Of the leader that said where the partition ends."""
 
 
 @dataclass(frozen=True)

@@ -82,7 +82,8 @@ class Watermark:
 
     def tick(self, tick: Tick) -> None:
         row = self.partitions[tick.partition]
-        if tick.end < row[OFFSET]:  # From a worker that has since lost the partition.
+        # From a worker that has since lost the partition, unless a new leader has cut the log.
+        if tick.end < row[OFFSET] and not tick.epoch > row[EPOCH] != NO_EPOCH:
             return
         row[LATEST], row[VOUCHED] = tick.latest, max(row[VOUCHED], row[PROMISED])
         row[QUIET], row[IS_IDLE] = row[QUIET] + tick.elapsed, 1

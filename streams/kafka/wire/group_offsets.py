@@ -23,7 +23,7 @@ from aiokafka.protocol.types import (
 )
 
 from streams.errors import InputError
-from streams.kafka.cluster import ATTEMPT_SECONDS, REQUEST_SECONDS, ClusterError
+from streams.kafka.admin import ATTEMPT_SECONDS, REQUEST_SECONDS, ClusterError
 from streams.kafka.connection import Connection
 from streams.kafka.transactions import Offsets
 from streams.kafka.wire.brokers import Brokers, UnansweredError

@@ -14,6 +14,8 @@ from tests.streams.series.logs import MARCH
 
 pytestmark = [pytest.mark.own_kafka, pytest.mark.xdist_group("three-nodes")]
 
+UNCLEAN = {"unclean.leader.election.enable": "true", "min.insync.replicas": "1"}
+
 
 def feed(deployment, seed):
     deployment.renew_writer()
@@ -155,8 +157,7 @@ def report(deployment, key, first_minute, values):
 @pytest.mark.parametrize("meanwhile", ["frozen", "stopped"])
 @pytest.mark.parametrize("path", ["direct", "series"])
 def test_records_that_replace_truncated_ones_are_read(three_nodes, deploy, path, meanwhile):
-    unclean = {"unclean.leader.election.enable": "true", "min.insync.replicas": "1"}
-    deployment = deploy(three_nodes, partitions=1, replica_assignment=[[1, 2]], config=unclean)
+    deployment = deploy(three_nodes, partitions=1, replica_assignment=[[1, 2]], config=UNCLEAN)
     windows = {"every": "1m", "grace": "10m"} if path == "series" else {}
     deployment.configure(deployment.monitor(time="ts", **windows))
     for topic, config in faults.own_topics(deployment, series=path == "series").items():
@@ -184,3 +185,30 @@ def test_records_that_replace_truncated_ones_are_read(three_nodes, deploy, path,
 
     assert worker.logged("error", "truncated")
     assert [(a["key"], a["n"]) for a in wait_for(deployment.alarms, "an alarm")] == [("new", 51)]
+
+
+@pytest.mark.soak
+def test_silence_is_reported_though_nothing_replaces_the_truncated_records(three_nodes, deploy):
+    deployment = deploy(three_nodes, partitions=1, replica_assignment=[[1, 2]], config=UNCLEAN)
+    deployment.configure(deployment.monitor(silence="15s", grace="1s"))
+    for topic, config in faults.own_topics(deployment, series=True).items():
+        deployment.create(topic, 1, replica_assignment=[[3, 2, 1]], config=config)
+    report(deployment, "kept", 0, [0] * 100)
+    worker = deployment.start().await_ready()
+    three_nodes.stop(2)
+    report(deployment, "lost", 100, [0] * 200)
+    deployment.await_checkpointed()
+
+    def silent_keys():
+        return {alarm["key"] for alarm in deployment.alarms() if alarm["type"] == "silence"}
+
+    worker.stop()
+    three_nodes.stop(1)
+    three_nodes.start(2)
+    three_nodes.await_settled()
+    three_nodes.heal()
+    assert len(deployment.records(deployment.topic)) == 100, "the election was to lose records"
+    assert "lost" not in silent_keys()
+    deployment.start()
+
+    wait_for(lambda: silent_keys() == {"kept", "lost"}, "both keys' silence")

@@ -9,7 +9,8 @@ from pathlib import Path
 from streams.errors import InputError, quoted
 from streams.files.publishing import Record, RecordMaker
 from streams.files.sheet import Choices, Sheet
-from streams.kafka.cluster import CLUSTER_DEFAULT, Cluster, ClusterError
+from streams.kafka.admin import ClusterError
+from streams.kafka.cluster import CLUSTER_DEFAULT, Cluster
 from streams.kafka.connection import Connection
 from streams.kafka.writer import Writer
 from topologies.terminal import REJECTS_SHOWN, count, progress_bar, say
