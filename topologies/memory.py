@@ -46,7 +46,7 @@ def share_one_heap() -> None:
     with suppress(AttributeError, OSError):
         libc = ctypes.CDLL(None)
         libc.mallopt(M_ARENA_MAX, 1)
-        libc.mallopt(M_MMAP_THRESHOLD, 4 << 20)
+        libc.mallopt(M_MMAP_THRESHOLD, 16 << 20)
         # Or each batch's buffers go back to the system, and are faulted in again for the next.
         libc.mallopt(M_TRIM_THRESHOLD, 64 << 20)
 

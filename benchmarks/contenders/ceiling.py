@@ -2,20 +2,20 @@
 
 import signal
 
-from aiokafka.codec import lz4_decode
+import cramjam
 
 from benchmarks.contenders.job import PARTITIONS, Job, Marks
 from benchmarks.wire import Link, batches_in
 
 job = Job.given()
 marks, link = Marks(job), Link(job.brokers, job.topic)
-offsets = dict.fromkeys(range(PARTITIONS), 0)
+offsets, buffer = dict.fromkeys(range(PARTITIONS), 0), bytearray(1 << 20)
 while marks.seen < job.records:
     before = sum(offsets.values())
     for partition, fetched in link.fetch(offsets):
         for count, compressed, records in batches_in(fetched):
             if compressed:
-                lz4_decode(records)
+                cramjam.lz4.decompress_into(records, buffer)
             offsets[partition] += count
     marks.add(read := sum(offsets.values()) - before)
     if not read:

@@ -4,6 +4,7 @@ numba cannot cache a function that takes other functions as arguments. With addr
 loop drives every detector, a user's own too.
 """
 
+from llvmlite import ir
 from collections.abc import Callable
 from typing import Any
 
@@ -104,6 +105,18 @@ def _part(_: Any, row: Any, start: Any, size: Any) -> Any:
     return _ROW(_ROW, types.intp, types.intp), unchecked_slice
 
 
+def _prefetch(_: Any, row: Any, index: Any) -> Any:
+    def ask_ahead(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        view = context.make_array(_ROW)(context, builder, arguments[0])
+        place = builder.bitcast(builder.gep(view.data, [arguments[1]]), cgutils.voidptr_t)
+        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        hint = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        for_writing, into_every_cache, as_data = map(cgutils.int32_t, (1, 3, 1))
+        builder.call(hint, [place, for_writing, into_every_cache, as_data])
+
+    return types.none(_ROW, types.intp), ask_ahead
+
+
 call_step: Callable[..., float] = intrinsic(_call_step)
 call_conclude: Callable[..., None] = intrinsic(_call_conclude)
 attempt_step: Callable[..., tuple[float, bool, int, int]] = intrinsic(_attempt_step)
@@ -112,6 +125,8 @@ borrow: Callable[[Any], Any] = intrinsic(_borrow)
 """A view that skips reference counting, which would cost more than CUSUM's whole step."""
 part: Callable[[Row, int, int], Row] = intrinsic(_part)
 """`borrow(row[start : start + size])`, with no clamping of the bounds."""
+prefetch: Callable[[Row, int], None] = intrinsic(_prefetch)
+"""Tell the processor that this slot will soon be wanted."""
 
 
 @kernel

@@ -7,6 +7,7 @@ import numpy as np
 from streams.byte_strings import ByteStrings
 from streams.engine.keyed_monitor import KeyedMonitor
 from streams.engine.replay import Replay
+from streams.formats.iso_times import read_iso
 from streams.formats.json_fields import find_fields
 from streams.formats.json_values import plain_numbers
 from streams.formats.paths import ENCLOSING
@@ -36,6 +37,7 @@ def _read_records() -> None:
     fields = find_fields(ByteStrings.of([b"1"]), frozenset(), objects_only=False)
     plain_numbers(fields.spellings[ENCLOSING])
     list(fields.spellings[ENCLOSING])
+    read_iso(ByteStrings.of([b"2026-03-01"]))
     distinct(ByteStrings.of([b""] * SMALLEST_TABLE))
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from detectors.runtime.chain import COUNT, Chain, borrowed, conclude, observe
 from detectors.runtime.compiler import kernel
-from detectors.runtime.pointers import borrow, part
+from detectors.runtime.pointers import borrow, part, prefetch
 from streams.engine.rows import (
     DETECTOR,
     FIRST_READING,
@@ -33,6 +33,8 @@ AT, LENGTH, START_TIME, DIRECTION, SPIKE, ASPECT, RECOVERS, LEVELS = range(8)
 """A row of `Trace.changes`: the observation's index, the change, then levels before and after."""
 PASSED_OVER = -1
 """In `Trace.counts`, a reading that made no observation."""
+SLOTS_IN_CACHE, SLOTS_A_LINE, SLOTS_AHEAD, MOST_SLOTS_FETCHED = 1 << 15, 8, 512, 256
+"""Rows that outgrow the processor's cache are fetched from memory ahead of their turn."""
 
 
 class Rules(NamedTuple):
@@ -107,7 +109,11 @@ def update(
     observation, change = scratch[0][0], scratch[1][0]
     counted, (utc, local) = np.zeros(4, np.int64), times
     is_plain = rules.ttl == rules.max_keys == math.inf and not (rules.skips_late or rules.transform)
+    fetched = min(rows.shape[1], MOST_SLOTS_FETCHED) * (rows.size > SLOTS_IN_CACHE)
+    ahead = max(SLOTS_AHEAD // rows.shape[1], 2)
     for i in range(len(slots)):
+        for slot in range(0, fetched if i + ahead < len(slots) else 0, SLOTS_A_LINE):
+            prefetch(rows[slots[i + ahead]], slot)
         row, time = rows[slots[i]], utc[i]
         if math.isnan(values[i, 0]):
             forget(row, census)

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from streams.byte_strings import ByteStrings
 from streams.errors import quoted
 from streams.formats.spelled_times import AmbiguousDateError, DateOrder, read_spelled
-from streams.formats.time_texts import read_letters, read_texts
+from streams.formats.time_texts import read_column, read_texts
 from streams.formats.zones import EPOCH, AmbiguousZoneError, Seconds, moments_shown
 
 EARLIEST, LATEST = -62_135_596_800.0, 253_402_300_799.0  # The years 1 to 9999.
@@ -73,7 +73,9 @@ class TimeFormat:
 
     def parse_texts(self, texts: ByteStrings, near: Seconds | None = None) -> Seconds:
         """As `parse_many`, if all are dates of one common kind. It raises ValueError otherwise."""
-        seconds, local = read_letters(texts.joined(), texts.lengths)
+        seconds, local = read_column(texts)
+        if not (local and self.zone):
+            return seconds
         return _nearer(*self._placed(seconds, np.full(len(texts), local)), near)
 
     def parse_counts(self, counts: NDArray[np.float64]) -> Seconds:

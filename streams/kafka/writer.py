@@ -106,7 +106,7 @@ class CountingWriter(Writer):
         deadline = time.monotonic() + seconds
         while self._sealed and not self._failure and time.monotonic() < deadline:
             if self._sealed[0]:
-                self._producer.poll(0.005)
+                self._producer.flush(0.005)
             else:
                 self._sealed.popleft()
         self.check()

@@ -15,6 +15,8 @@ from streams.records import Reject
 
 # The second agent takes a block before the last for a repeat, so none may overtake a lost one.
 WITHOUT_GAPS = {"enable.gapless.guarantee": True, "linger.ms": 5}
+# A request carries one partition's records, so events gather until the next offsets are published.
+UNHURRIED = {"linger.ms": 1000}
 ROOM_FOR_HEADERS = 8192
 
 
@@ -26,7 +28,7 @@ class Outputs:
             [t.name for t in topics.series.values()],
         )
         self._writers = []
-        for names, settings in ((events, {}), (series, WITHOUT_GAPS)):
+        for names, settings in ((events, UNHURRIED), (series, WITHOUT_GAPS)):
             if names:
                 self._writers.append(
                     CountingWriter(connection, batching(topics.limit(*names)) | settings)

@@ -17,12 +17,12 @@ FIRST_BYTES, FEWEST_BYTES = 8 << 20, 1 << 20
 class Schedule:
     def __init__(self, interval: float | None) -> None:
         """With an `interval`, saves are never further apart than that."""
-        self.saved_at = self._worked_at = time.monotonic()
+        self.saved_at = self.worked_at = time.monotonic()
         self._interval, self._work = interval, 0.0
         self._most_bytes: float = FIRST_BYTES
 
     def note_work(self, seconds: float) -> None:
-        self._work, self._worked_at = self._work + seconds, time.monotonic()
+        self._work, self.worked_at = self._work + seconds, time.monotonic()
 
     def note_start(self) -> None:
         self._work, self.saved_at = 0.0, time.monotonic()
@@ -38,7 +38,7 @@ class Schedule:
     def is_due(self, partitions: Iterable[Partition]) -> bool:
         now, (rows, size) = time.monotonic(), unsaved(partitions)
         age, cost = now - self.saved_at, SECONDS_A_ROW * rows + SECONDS_A_BYTE * size
-        if min(age, now - self._worked_at) > max(IDLE_SECONDS, WORK_A_COST * cost):
+        if min(age, now - self.worked_at) > max(IDLE_SECONDS, WORK_A_COST * cost):
             return True
         if self._interval is not None:
             return age > self._interval

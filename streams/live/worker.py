@@ -30,6 +30,8 @@ from streams.records import Batch
 log = logging.getLogger(__name__)
 
 WATCH_SECONDS = 3.0
+MEASURE_SECONDS = 0.02
+"""Measuring what is held takes a look at every partition, which is too much for each batch."""
 STOP_SECONDS, LEAVE_SECONDS = 120.0, 10.0
 GROUP = "group"
 
@@ -55,6 +57,7 @@ class Worker:
         self.lag = LagGuard(active, cluster, group, self.watchdog)
         self._options, self._cluster, self._topics = options, cluster, topics
         self._stopping, self._failure = asyncio.Event(), asyncio.get_running_loop().create_future()
+        self._measured_at = -math.inf
         self._tenure: Tenure | None = None
         self._holding: asyncio.Task[None] | None = None
 
@@ -104,8 +107,10 @@ class Worker:
                 break
             except SchemasNeededError as needed:
                 await self._fetch_schemas(needed)
-        with self.lag.paused():
-            await self.writing.make_room(self.ownership.bytes_held > self._options.cache_bytes)
+        if began - self._measured_at > MEASURE_SECONDS:
+            self._measured_at = began
+            with self.lag.paused():
+                await self.writing.make_room(self.ownership.bytes_held > self._options.cache_bytes)
         self.lag.busy_seconds += time.monotonic() - began
 
     def _take(self, batch: Batch) -> None:

@@ -6,6 +6,7 @@ take the partitions up from what Kafka holds.
 
 import asyncio
 import logging
+import time
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from functools import partial
@@ -26,7 +27,9 @@ from streams.records import Source
 
 log = logging.getLogger(__name__)
 
-PUBLISH_SECONDS, BETWEEN_ALARMS_SECONDS, ROUND_SECONDS = 1.0, 0.03, 0.2
+PUBLISH_SECONDS, ROUND_SECONDS = 1.0, 0.2
+LULL_SECONDS, LONGEST_HOLD_SECONDS = 0.004, 0.3
+"""A transaction costs as much as 20,000 records, so alarms wait for the rest of their fetch."""
 MOST_ALARMS_WAITING = 50_000
 BATCH_LIMITS = (1 << 30, 100_000, 10_000, 1)
 """Tried in turn, for a topic whose limit cannot be read or has just been lowered."""
@@ -93,9 +96,11 @@ class Writing:
     async def keep_publishing(self) -> None:
         while True:
             await happens(self.publisher.has_alarms, PUBLISH_SECONDS)
+            await self._await_lull()
             if self._is_started:
                 await self.publish()
-            await asyncio.sleep(BETWEEN_ALARMS_SECONDS)
+            else:
+                await asyncio.sleep(ROUND_SECONDS)
 
     async def keep_saving(self) -> None:
         while True:
@@ -117,6 +122,12 @@ class Writing:
         await self._attempt(
             partial(self.saver.save, evict=evict), "a checkpoint", LONGEST_SAVE_SECONDS
         )
+
+    async def _await_lull(self) -> None:
+        deadline, worked_at = time.monotonic() + LONGEST_HOLD_SECONDS, None
+        while worked_at != self.schedule.worked_at and time.monotonic() < deadline:
+            worked_at = self.schedule.worked_at
+            await asyncio.sleep(LULL_SECONDS)
 
     async def _attempt(
         self, write: Callable[[Session], Awaitable[None]], what: str, allowance: float = 0.0

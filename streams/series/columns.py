@@ -36,6 +36,9 @@ class Columns(ABC):
     def __len__(self) -> int:
         return len(self.records)
 
+    def come_from(self, records: Sequence[int] | Integers) -> Mask:
+        return np.isin(self.records, records) if len(records) else np.zeros(len(self), bool)
+
     @abstractmethod
     def cells(self, path: str) -> Sequence[Any]:
         """None where a row lacks the field."""

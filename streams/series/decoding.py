@@ -87,12 +87,12 @@ class _Reading:
         left_out = [*unreadable, *([] if forgets else self._tombstones)]
         columns = self._columns
         if left_out or resume_at > self._batch.start:
-            kept = ~np.isin(columns.records, left_out) & (offsets[columns.records] >= resume_at)
+            kept = ~columns.come_from(left_out) & (offsets[columns.records] >= resume_at)
             columns = columns.take(np.flatnonzero(kept))
         bad_keys = self._records.keys().faults if unreadable and monitor.has_record_key else {}
         for i, fault in unreadable.items():
             faults.setdefault(i, bad_keys.get(i, fault))
-        tombstones = np.flatnonzero(np.isin(columns.records, self._tombstones)).tolist()
+        tombstones = np.flatnonzero(columns.come_from(self._tombstones)).tolist()
         return Selection(
             monitor, columns, offsets, faults, tombstones=tombstones, several=self._several
         )
@@ -120,7 +120,7 @@ class _Records(Columns):
         return self._keys
 
     def stamps(self) -> Floats:
-        return np.asarray(np.clip(self._batch.timestamps / 1000, EARLIEST, LATEST))
+        return np.asarray((self._batch.timestamps / 1000).clip(EARLIEST, LATEST))
 
     @cached_property
     def _keys(self) -> Keys:

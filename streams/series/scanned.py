@@ -93,7 +93,8 @@ class ScannedColumns(DocumentColumns):
         if path not in self._spellings:
             return super().times(path, spelling)
         times, column = np.full(len(self), np.nan), self._spellings[path]
-        present = np.flatnonzero(column.lengths != NULL)
+        is_present = column.lengths != NULL
+        present = slice(None) if is_present.all() else np.flatnonzero(is_present)
         with suppress(ValueError):
             if texts := unquoted(column.take(present)):
                 near = self.stamps() if spelling.zone else None

@@ -59,23 +59,23 @@ class Selection:
     def _observations(self, columns: Columns, tombstones: Sequence[int]) -> Observations:
         monitor = self._monitor
         every_row = self._elements(columns, monitor.each, tombstones) if monitor.each else columns
-        is_tombstone = np.isin(every_row.records, columns.records[list(tombstones)])
+        is_tombstone = every_row.come_from(columns.records[list(tombstones)])
         columns, rows = self._matching(every_row, is_tombstone)
         times, untimed = self._times(columns, every_row, rows)
         wanted = ~((times.values < self._span[0]) | (times.values >= self._span[1]))
         keys, usable = self._keys(columns, wanted)
         forgets = usable & is_tombstone[rows]
-        values = self._values(columns, usable & ~forgets)
+        values, fits = self._values(columns, usable & ~forgets)
         values[forgets] = math.nan
-        usable &= monitor.reading_support.admits(values)
+        usable &= fits
         for i in np.flatnonzero(usable & np.isnan(times.values)).tolist():
             why = times.faults.get(i, "is missing")
             self._refuse(columns, i, "bad_time", f"the time {why}")
         usable = usable & ~np.isnan(times.values) | forgets
         self._matches, self._usable = columns, usable
-        kept = slice(None) if usable.all() else usable
+        kept = usable if (is_partial := not usable.all()) else slice(None)
         return Observations(
-            keys if usable.all() else take(keys, np.flatnonzero(usable)),
+            take(keys, np.flatnonzero(usable)) if is_partial else keys,
             values[kept],
             times.values[kept],
             self._offsets[columns.records[kept]],
@@ -179,21 +179,26 @@ class Selection:
             self._refuse(columns, i, "too_large", limit)
         return keys, usable & (lengths > 0) & (lengths <= MAX_KEY_BYTES)
 
-    def _values(self, columns: Columns, wanted: Mask) -> Floats:
+    def _values(self, columns: Columns, wanted: Mask) -> tuple[Floats, Mask]:
+        """Also which of them the detector can take."""
         monitor, paths = self._monitor, self._monitor.value
+        admits = monitor.reading_support.admits
         if monitor.flag:
             self._look_for(columns, monitor.flag.path)
-            return match(monitor.flag, columns)[0].astype(np.float64).reshape(-1, 1)
+            flags = match(monitor.flag, columns)[0].astype(np.float64).reshape(-1, 1)
+            return flags, admits(flags)
         if not paths:
-            return np.ones((len(columns), 1))
+            ones = np.ones((len(columns), 1))
+            return ones, admits(ones)
         if len(paths) < monitor.detector.dimension:
             parts = [columns.arrays(paths[0], monitor.detector.dimension)]
         else:
             parts = [columns.numbers(path) for path in paths]
         values = np.column_stack([part.values for part in parts])
-        if len(unfit := np.flatnonzero(wanted & ~monitor.reading_support.admits(values))):
+        fits = admits(values)
+        if len(unfit := np.flatnonzero(wanted & ~fits)):
             self._account_for(columns, unfit.tolist(), values, parts)
-        return values
+        return values, fits
 
     def _account_for(
         self, columns: Columns, rows: list[int], values: Floats, parts: Sequence[Numbers]

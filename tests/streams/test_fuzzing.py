@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 FUZZED = [
+    "formats/test_iso_times.py",
     "formats/test_json_fields.py",
     "kafka/test_unpacking.py",
     "series/test_scanned.py",

@@ -7,19 +7,21 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
+import google_crc32c
 import numpy as np
 from aiokafka.errors import KafkaError
 from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 from aiokafka.record.legacy_records import LegacyRecordBatch
-from aiokafka.record.util import calc_crc32c
 
 from streams.errors import RunError
-from streams.kafka.wire.compression import decompress
+from streams.kafka.wire.compression import Decompressed
 from streams.kafka.wire.unpacking import Unpacked, unpack
 from streams.records import NO_EPOCH, Batch, Source
 
 RECORDS_AT_ONCE = 10_000
 BYTES_AT_ONCE = 8 << 20
+USUAL_RATIO = 8
+"""Most batches grow by less than this when they are decompressed."""
 
 _FRONT = struct.Struct(">qiib")
 """Offset, length, leader epoch and format. Before format 2 the third is a checksum."""
@@ -67,9 +69,12 @@ class Fetch:
 
     def batches(self, records_at_once: int | None = None) -> Iterator[Batch]:
         """With no gap between them, and each of one epoch."""
-        start, most, run = self.start, records_at_once or RECORDS_AT_ONCE, None
+        start, most = self.start, records_at_once or RECORDS_AT_ONCE
+        run: _Run | _LegacyRun | None = None
+        size = sum(len(p.records) for p in self.packed if p.records and not p.is_legacy)
+        room = min(USUAL_RATIO * size, BYTES_AT_ONCE + (1 << 20))
         for packed, following in zip_longest(self.packed, self.packed[1:]):
-            run = run or (_LegacyRun() if packed.is_legacy else _Run())
+            run = run or (_LegacyRun() if packed.is_legacy else _Run(room))
             goes_on = following and (
                 following.epoch == packed.epoch and following.is_legacy == packed.is_legacy
             )
@@ -88,26 +93,29 @@ class Fetch:
 class _Run:
     """Neighbouring batches, whose records are unpacked together."""
 
-    def __init__(self) -> None:
+    def __init__(self, room: int = 0) -> None:
         self.count = self.size = 0
-        self._parts: list[Any] = []
+        self._records = Decompressed(room)
         self._fronts: list[tuple[int, ...]] = []
 
     def add(self, batch: Any, start: int) -> None:
         offset, attributes, first_time, latest_time, count = _WHOLE_FRONT.unpack_from(batch)
-        records = decompress(attributes & _CODEC, batch[_WHOLE_FRONT.size :])
+        self._records.add(attributes & _CODEC, batch[_WHOLE_FRONT.size :])
         times = (latest_time, False) if attributes & _LOG_APPEND_TIME else (first_time, True)
-        self._parts.append(records)
-        self._fronts.append((len(records), count, offset, *times))
+        self._fronts.append((self._records.size - self.size, count, offset, *times))
         self.count += count if offset >= start else max(offset + count - start, 0)
-        self.size += len(records)
+        self.size = self._records.size
 
     def unpack(self, start: int) -> Unpacked:
-        return unpack(b"".join(self._parts), self._fronts, start)
+        return unpack(self._records.data, self._fronts, start)
 
 
-class _LegacyRun(_Run):
+class _LegacyRun:
     """Of the formats before Kafka 0.11, which aiokafka reads a record at a time."""
+
+    def __init__(self) -> None:
+        self.count = self.size = 0
+        self._parts: list[Any] = []
 
     def add(self, batch: Any, start: int) -> None:
         records = [record for record in batch if record.offset >= start]
@@ -155,7 +163,7 @@ def _committed(raw: bytes, aborted: Sequence[tuple[int, int]]) -> Iterator[Packe
         checksum, attributes, last, producer = _CHECKS.unpack_from(batch)
         # The embedded broker gives its transaction markers no checksum.
         is_bare_marker = attributes & _CONTROL and not checksum
-        if not is_bare_marker and checksum != calc_crc32c(batch[_CHECKED_FROM:]):
+        if not is_bare_marker and checksum != google_crc32c.value(batch[_CHECKED_FROM:]):
             raise ValueError
         while upcoming and upcoming[-1][1] <= offset:
             aborting.add(upcoming.pop()[0])

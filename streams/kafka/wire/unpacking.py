@@ -28,9 +28,10 @@ class Unpacked(NamedTuple):
     headers: Sequence[Headers]
 
 
-def unpack(records: bytes, fronts: Sequence[tuple[int, ...]], start: int) -> Unpacked:
+def unpack(data: Bytes, fronts: Sequence[tuple[int, ...]], start: int) -> Unpacked:
     """Those from offset `start` on, of batches laid end to end. Raises ValueError if malformed."""
-    data, table = np.frombuffer(records, np.uint8), np.array(fronts, np.int64).reshape(-1, 5)
+    data.flags.writeable = False  # As in every column, so that kernels are compiled once.
+    table = np.array(fronts, np.int64).reshape(-1, 5)
     counts = table[:, COUNT]
     if ((counts < 0) | (counts * SMALLEST_RECORD > table[:, SIZE])).any():
         raise ValueError
@@ -50,7 +51,7 @@ def unpack(records: bytes, fronts: Sequence[tuple[int, ...]], start: int) -> Unp
 
 def warm_up() -> None:
     """With one record, which has one empty header."""
-    record = bytes([16, 0, 0, 0, 0, 0, 2, 0, 0])
+    record = np.array([16, 0, 0, 0, 0, 0, 2, 0, 0], np.uint8)
     list(unpack(record, [(len(record), 1, 0, 0, True)], 0).headers)
 
 

@@ -119,6 +119,18 @@ def test_damage_anywhere_in_a_fetch_never_changes_a_record(seed):
         assert all(row[1:] in whole for row in read)  # No checksum covers an offset.
 
 
+@pytest.mark.parametrize("codec", range(1, 5))
+def test_batches_that_grow_a_thousandfold_are_read_whole(codec):
+    def batch(offset, size):
+        builder = DefaultRecordBatchBuilder(2, codec, False, -1, -1, -1, batch_size=1 << 30)
+        builder.append(0, timestamp=1, key=b"k", value=bytes([offset]) * size, headers=[])
+        return sealed(offset, bytes(builder.build()[21:]))
+
+    batches = [batch(i, size) for i, size in enumerate([100, 300_000, 100, 12 << 20, 100])]
+
+    assert ours(b"".join(batches)) == [row for one in batches for row in theirs(one)]
+
+
 def test_a_codec_that_kafka_does_not_have_is_refused():
     batch = some_batch(random.Random(0), 0, 0)
 
