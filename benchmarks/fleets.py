@@ -10,14 +10,12 @@ from benchmarks.contenders import ours
 from benchmarks.contenders.job import PARTITIONS, Job
 from benchmarks.growing import Grown, changelog_of, history_of
 from benchmarks.harness import DATA, Harness, stored_bytes
-from benchmarks.processes import Measurement
+from benchmarks.processes import Mark, Measurement
 from benchmarks.tables import show
 from streams.kafka.wire.group_offsets import GroupOffsets
 from topologies.memory import BESIDE_CACHE_BYTES, PEAK_A_CACHED_BYTE
 
 MILLION, MB = 1_000_000, 2**20
-KILL_AFTER_SECONDS = 26
-"""A worker saves after 30 s of work at the most, so this is close to the worst moment."""
 CACHE_MB_IN_4_GB = (4096 - BESIDE_CACHE_BYTES / MB) / PEAK_A_CACHED_BYTE
 """What a worker chooses for itself in a container of that size."""
 
@@ -25,53 +23,43 @@ Rows = Iterator[tuple[str, float]]
 
 
 def auto_backlogs(harness: Harness) -> list[Backlog]:
-    many = Backlog(harness.scaled(26 * MILLION), harness.scaled(MILLION))
+    many = Backlog(harness.scaled(72 * MILLION), harness.scaled(MILLION))
     return [history_of(harness), Backlog(harness.scaled(8 * MILLION), 1000), many]
 
 
 def auto(harness: Harness) -> None:
     history, few, many = auto_backlogs(harness)
     grown = Grown.by_worker(harness, history, "")
-    narrow = _fleet(harness, grown, few, few.records)
-    _fleet(harness, grown, many, harness.scaled(16 * MILLION), beside=narrow)
+    _fleet(harness, grown, many, beside=_fleet(harness, grown, few))
 
 
 def cusum_backlogs(harness: Harness) -> list[Backlog]:
     keys = harness.scaled(10 * MILLION)
-    return [history_of(harness), Backlog(2 * keys, keys)]
+    return [history_of(harness), Backlog(3 * keys, keys)]
 
 
 def cusum(harness: Harness) -> None:
     history, many = cusum_backlogs(harness)
     grown = Grown.by_worker(harness, history, 'detector.kind = "cusum"')
-    _fleet(harness, grown, many, many.records, CUSUMER_CACHE_MB=str(CACHE_MB_IN_4_GB))
+    _fleet(harness, grown, many, CUSUMER_CACHE_MB=str(CACHE_MB_IN_4_GB))
 
 
 def _fleet(
     harness: Harness,
     grown: Grown,
     backlog: Backlog,
-    timed: int,
     beside: Measurement | None = None,
     **settings: str,
 ) -> Measurement:
-    """The first `timed` records are measured. Any after them serve for a crash."""
     keys = backlog.keys
     with harness.job(backlog) as job:
-        sources = harness.cluster.require(job.topic).sources
         grown.copy_to(harness, job, keys)
-        copied, began = _topic_bytes(changelog_of(job)), time.monotonic()
+        began = time.monotonic()
         with ours.workers(job, grown.monitor, **settings) as worker:
             restored = worker.until_ready().wall - began
-            first = worker.until_read(max(keys, timed // 8))
-            worker.until_read(timed)
-            last = worker.stop(0)
-            while not GroupOffsets(harness.cluster.connection, job.name).are_stable(sources):
-                time.sleep(0.1)
-            read = sum(_published(harness, job).values())
-            measured = Measurement.between(first, last._replace(records=read), worker.peak_mb())
-        written = (_topic_bytes(changelog_of(job)) - copied) / read
+            measured, written, is_stopped = _between_saves(worker, job, keys)
         disk = stored_bytes([Path(job.folder, "state")]) / keys
+        after_crash = [] if is_stopped else list(_crash(harness, job, grown.monitor, settings))
 
         def rows() -> Rows:
             yield "Records a CPU-second", measured.per_cpu_second
@@ -94,8 +82,7 @@ def _fleet(
                 written * backlog.records / _topic_bytes(job.topic),
             )
             yield "Seconds to start from the changelog alone", restored
-            if read < backlog.records:
-                yield from _crash(harness, job, grown.monitor, backlog.records - read)
+            yield from after_crash
             grown.check(job, backlog, harness.alarms(job))
             yield "A sample's alarms equal a replay's", "yes"
 
@@ -107,19 +94,42 @@ def _fleet(
     return measured
 
 
-def _crash(harness: Harness, job: Job, monitor: str, left: int) -> Rows:
-    """Killed with much work published and not saved, and started again on the same disk."""
-    with ours.workers(job, monitor) as worker:
-        deadline = worker.until_ready().wall + KILL_AFTER_SECONDS
-        worker.until(lambda: worker.total("records_total") >= left or time.monotonic() > deadline)
-        time.sleep(1.5)  # It publishes its offsets every second.
+def _between_saves(worker: ours.Workers, job: Job, keys: int) -> tuple[Measurement, float, bool]:
+    """From the start of one save to the next; or, if the backlog ends first, to the worker's exit.
+
+    Also the changelog's bytes for each record, and whether it ended so.
+    """
+    ages = [0.0]
+
+    def has_ended() -> bool:
+        return worker.total("records_total") >= job.records
+
+    def begins_to_save() -> bool:
+        ages.append(worker.total("checkpoint_age_seconds"))
+        return ages[-1] < ages[-2] or has_ended()
+
+    def noted(mark: Mark) -> tuple[Mark, int]:
+        return mark, _topic_bytes(changelog_of(job))
+
+    marks = [noted(worker.until_read(max(keys, job.records // 32)))]
+    while len(marks) < 3 and not has_ended():
+        marks.append(noted(worker.until(begins_to_save, lambda: 0.25)))
+    if is_stopped := has_ended():
+        marks = [marks[0], noted(worker.stop(job.records))]
+    (first, before), (last, after) = marks[-2:]
+    measured = Measurement.between(first, last, worker.peak_mb())
+    return measured, (after - before) / (last.records - first.records), is_stopped
+
+
+def _crash(harness: Harness, job: Job, monitor: str, settings: dict[str, str]) -> Rows:
+    """It has been killed as a save began, which is the worst moment. Its disk is kept."""
     killed, ends, published = time.monotonic(), harness.ends(job.topic), _published(harness, job)
 
     def has_caught_up() -> bool:
         lags = {p: worker.samples(f'lag_records{{partition="{p}",') for p in range(PARTITIONS)}
         return all(lag and ends[p] - lag[0] >= published[p] for p, lag in lags.items())
 
-    with ours.workers(job, monitor) as worker:
+    with ours.workers(job, monitor, **settings) as worker:
         caught_up = worker.until(has_caught_up, lambda: 0.25)
         yield (
             "Seconds from kill -9 until it is back at what it had published",

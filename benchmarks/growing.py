@@ -58,7 +58,7 @@ class Grown:
 
     @property
     def row_bytes(self) -> int:
-        return len(self.rows[0].as_py())
+        return 8 * self.progress[0].width
 
     def copy_to(self, harness: Harness, job: Job, keys: int) -> None:
         """Write the changelog that this job would have, had all its keys lived that history."""

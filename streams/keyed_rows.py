@@ -60,11 +60,11 @@ class KeyedRows:
         self._changed += int(np.count_nonzero(self._touched_at[slots] <= self._saved_tick))
         self._touched_at[slots] = self._tick
 
-    def take_changed(self) -> tuple[list[bytes], NDArray[np.float64]]:
-        """The keys touched since the last call, and a copy of their rows."""
+    def take_changed(self) -> NDArray[np.int64]:
+        """The slots touched since the last call."""
         slots = np.flatnonzero(self._touched_at[: len(self)] > self._saved_tick)
         self._saved_tick, self._changed = self._tick, 0
-        return list(self.keys.take(slots)), self.array[slots]
+        return slots
 
     def evict(self, share: float) -> None:
         """Drop this share of rows, the longest unused first, sparing those not yet taken."""

@@ -58,3 +58,15 @@ def batch(records, start=0, timestamps=None, source=Source("telemetry", 0)):  # 
     stamps = START_MS + 1000 * offsets if timestamps is None else np.array(timestamps, np.int64)
     keys, values = [key for key, _ in records], [value for _, value in records]
     return Batch(source, start, start + len(records), keys, values, offsets, stamps)
+
+
+def unpacked(stored):
+    """A stored row's bytes, and perhaps more zeros. Its masks end where they count the rest."""
+    if stored[0] == 1:
+        return stored[8:]
+    words = np.frombuffer(stored[8:], "<u4")
+    (masks,) = np.flatnonzero(np.cumsum(np.bitwise_count(words) + 1) == len(words)) + 1
+    is_kept = np.unpackbits(words[:masks].view(np.uint8), bitorder="little").astype(bool)
+    row = np.zeros(len(is_kept), "<u4")
+    row[is_kept] = words[masks:]
+    return row.tobytes()

@@ -4,11 +4,11 @@ numba cannot cache a function that takes other functions as arguments. With addr
 loop drives every detector, a user's own too.
 """
 
-from llvmlite import ir
 from collections.abc import Callable
 from typing import Any
 
 import numba
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic

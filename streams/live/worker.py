@@ -120,11 +120,11 @@ class Worker:
         if batch.start > partition.next_offset:  # It was fetched for an earlier owner.
             self.group.fetch_from(batch.source, partition.position)
             return
-        began = time.monotonic()
+        began = time.thread_time()  # A successor would not wait for a save's threads.
         for output in partition.process(batch):
             self._outputs.send(output)
             self.writing.publisher.add(output.alarms)
-        self.writing.schedule.note_work(time.monotonic() - began)
+        self.writing.schedule.note_work(time.thread_time() - began)
 
     async def _fetch_schemas(self, needed: SchemasNeededError) -> None:
         """Until the registry answers, or the partition is revoked and will be fetched again."""

@@ -79,7 +79,7 @@ def open_database(path: Path) -> rocksdict.Rdict:
     options = rocksdict.Options(raw_mode=True)
     options.create_if_missing(True)
     options.set_block_based_table_factory(blocks)
-    options.set_compression_type(rocksdict.DBCompressionType.lz4())
+    options.set_compression_type(rocksdict.DBCompressionType.none())  # Rows come packed.
     options.set_compaction_style(rocksdict.DBCompactionStyle.universal())
     options.set_write_buffer_size(WRITE_BUFFER_BYTES)
     options.set_max_write_buffer_number(2)

@@ -1,13 +1,14 @@
 """Format 2 of what a table and its changelog hold. Every later release must read it.
 
 key                          value
-monitor name, NUL, the key   a row: version (1 byte), 3 zeros, fingerprint (4), then float64s
-monitor name, 1, the key     a series' row, framed alike, then the bins of its open window
+monitor name, NUL, the key   a header, then a row of float64s as `sparse.py` packs it
+monitor name, 1, the key     a header, a series' row of float64s, then the bins of its open window
 monitor name, 2, a number    readings that wait for their turn
 monitor name, 3, a number    a source partition's readings whose times are in doubt
 monitor name, 4, the key     the last point of a cumulative histogram
 NUL, "progress"              JSON: how far each monitor has got, and under which settings
 
+A header is the version (1 byte), 3 zeros and a fingerprint (4). Format 1 did not pack its rows.
 Numbers are little-endian. A checkpoint writes its rows and the progress in one transaction.
 Rows of an older format stay until their keys next change, and `migration.py` reads them.
 """
@@ -22,14 +23,16 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from streams.byte_strings import ByteStrings
 from streams.errors import InputError
 from streams.records import NO_EPOCH
-from streams.state import migration
+from streams.state import migration, sparse
 
 VERSION = 2
 PROGRESS_KEY = b"\0progress"
 ROWS, SERIES, PENDING, DOUBTFUL, HISTOGRAMS = SHELVES = range(5)
 _HEADER = struct.Struct("<B3xI")
+_MISFIT = "a row was not written under the settings that are on record"
 
 Entries = list[tuple[bytes, bytes | None]]
 """Keys with their values. None deletes."""
@@ -93,6 +96,17 @@ def decode_progress(stored: bytes | None) -> dict[str, Progress]:
         raise DamagedStateError("its record of progress cannot be read") from None
 
 
+def pack_rows(rows: NDArray[np.float64], slots: NDArray[np.int64], fingerprint: int) -> ByteStrings:
+    return sparse.pack(rows, slots, _HEADER.pack(VERSION, fingerprint))
+
+
+def unpack_rows(stored: Sequence[bytes], width: int, fingerprint: int) -> NDArray[np.float64]:
+    try:
+        return sparse.unpack(ByteStrings.of(stored), width, _HEADER.pack(VERSION, fingerprint))
+    except ValueError:
+        raise DamagedStateError(_MISFIT) from None
+
+
 def encode_rows(rows: NDArray[np.float64], fingerprint: int) -> list[bytes]:
     count, width = rows.shape
     framed = np.empty(count, _frame(width))
@@ -108,7 +122,7 @@ def decode_rows(
         framed = np.frombuffer(b"".join(stored), frame)
         if (framed["header"] == np.void(_HEADER.pack(version, fingerprint))).all():
             return framed["row"]
-    raise DamagedStateError("a row was not written under the settings that are on record")
+    raise DamagedStateError(_MISFIT)
 
 
 def version_of(row: bytes) -> int:

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import compress
-from typing import Any
 
 import numpy as np
 
+from streams.byte_strings import NULL, ByteStrings
 from streams.engine.keyed_monitor import KeyedMonitor
-from streams.engine.rows import in_use, width_of
+from streams.engine.rows import DETECTOR, in_use, width_of
 from streams.kafka.cluster import Topic
 from streams.monitor import Monitor
 from streams.records import Floats
@@ -35,8 +35,11 @@ class StoredMonitor(Stored, KeyedMonitor):
 
     def take_changes(self) -> Changes:
         keys, keys_watching = self.census.tolist()
+        slots, rows = self.rows.take_changed(), self.rows.array
+        packed = format.pack_rows(rows, slots, self.progress.fingerprint)
+        packed.lengths[~in_use(rows[slots, : DETECTOR + 1])] = NULL
         return self._changes(
-            partial(self._entries, *self.rows.take_changed()),
+            partial(self._entries, self.rows.keys.take(slots), packed),
             keys=keys,
             keys_watching=keys_watching,
             clock=self.clock.tolist(),
@@ -59,16 +62,10 @@ class StoredMonitor(Stored, KeyedMonitor):
         if len(expired) < MAX_KEYS_SWEPT_AT_ONCE:
             self.swept_at = self.now
 
-    def _entries(self, keys: list[bytes], rows: Floats) -> Iterator[Entries]:
-        at_once = max(BYTES_ENCODED_AT_ONCE // format.row_bytes(rows.shape[1]), 1)
-        for start in range(0, len(keys), at_once):
-            some = rows[start : start + at_once]
-            stored: list[Any] = format.encode_rows(some, self.progress.fingerprint)
-            for forgotten in np.flatnonzero(~in_use(some)).tolist():
-                stored[forgotten] = None
-            yield list(
-                zip(map(self._prefix.__add__, keys[start : start + at_once]), stored, strict=True)
-            )
+    def _entries(self, keys: ByteStrings, rows: ByteStrings) -> Iterator[Entries]:
+        at_once = max(BYTES_ENCODED_AT_ONCE // format.row_bytes(self.progress.width), 1)
+        for some in (slice(start, start + at_once) for start in range(0, len(keys), at_once)):
+            yield list(zip(map(self._prefix.__add__, keys[some]), rows[some], strict=True))
 
     def _load(self, keys: Sequence[bytes], rows: Floats) -> None:
         if self._obsolete:
@@ -81,7 +78,7 @@ class StoredMonitor(Stored, KeyedMonitor):
         width, fingerprint = self.progress.width, self.progress.fingerprint
         try:
             if not self.progress.widths:
-                return format.decode_rows(stored, width, fingerprint)
+                return format.unpack_rows(stored, width, fingerprint)
             rows, unread = np.empty((len(stored), width)), np.ones(len(stored), bool)
             versions = np.fromiter(map(format.version_of, stored), int, len(stored))
             for version, older in ((int(v), w) for v, w in self.progress.widths.items()):
@@ -89,7 +86,7 @@ class StoredMonitor(Stored, KeyedMonitor):
                 decoded = format.decode_rows(alike, older, fingerprint, version)
                 rows[versions == version] = migration.rows(self.monitor, decoded, version)
                 unread &= versions != version
-            rows[unread] = format.decode_rows(list(compress(stored, unread)), width, fingerprint)
+            rows[unread] = format.unpack_rows(list(compress(stored, unread)), width, fingerprint)
         except DamagedStateError as damage:
             raise DiskError(self.table.path, damage) from None
         return rows

@@ -58,7 +58,8 @@ class StoredSeries(StoredMonitor):
 
     def take_changes(self) -> Changes:
         own, merge, series = super().take_changes(), self.stage.merge, self.stage.series
-        keys, rows = series.rows.take_changed()
+        slots = series.rows.take_changed()
+        keys, rows = list(series.rows.keys.take(slots)), series.rows.array[slots]
         bins = (
             [series.pool.of(place).tobytes() for place in rows[:, _PLACE]]
             if len(series.pool.bins)

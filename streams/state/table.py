@@ -13,6 +13,8 @@ from streams.errors import CusumerError, RunError
 
 WRITE_BUFFER_BYTES = 16 << 20
 BOOKMARK_KEY = b"\0bookmark"
+_UNCACHED: Any = rocksdict.ReadOptions()
+_UNCACHED.fill_cache(False)  # What is read is cached above RocksDB.
 
 
 class DiskError(RunError):
@@ -50,7 +52,8 @@ class Table:
 
     def get_many(self, keys: Iterable[bytes], prefix: bytes = b"") -> list[bytes | None]:
         with on_disk(self.path):
-            return list(self._database.get(list(map((self._start + prefix).__add__, keys))))
+            wanted = list(map((self._start + prefix).__add__, keys))
+            return list(self._database.get(wanted, None, _UNCACHED))
 
     def get(self, key: bytes) -> bytes | None:
         return self.get_many([key])[0]

@@ -11,6 +11,7 @@ FUZZED = [
     "formats/test_json_fields.py",
     "kafka/test_unpacking.py",
     "series/test_scanned.py",
+    "state/test_sparse.py",
     "test_key_index.py",
 ]
 

@@ -204,9 +204,13 @@ class Deployment:
         return [by_id[name] for name in sorted(by_id)]
 
     def stored_rows(self):
-        """What a worker with no local state would restore, less each row's 8-byte header."""
+        """What a worker with no local state would restore, less headers and last zeros."""
         latest = {(partition, key): row for partition, key, row in self.records(self.changelog)}
-        return {at: row[8:] for at, row in latest.items() if row and at[1] != format.PROGRESS_KEY}
+        return {
+            at: _trimmed(reference.unpacked(row))
+            for at, row in latest.items()
+            if row and at[1] != format.PROGRESS_KEY
+        }
 
     def await_saved(self, rows, prefix=b"", timeout=60):
         """State is saved apart from the published offset, soon after a worker falls idle."""
@@ -244,7 +248,7 @@ class Deployment:
         replay = Replay(history.monitors)
         alarms = [alarm for piece, _ in history.read() for alarm in replay.process(piece).alarms]
         rows = {
-            (source.partition, format.prefix(keyed.monitor.name) + key): row.tobytes()
+            (source.partition, format.prefix(keyed.monitor.name) + key): _trimmed(row.tobytes())
             for source, engine in replay.engines.items()
             for keyed in engine.keyed_monitors
             for key, row in zip(keyed.rows.keys, keyed.rows.array, strict=False)
@@ -259,6 +263,11 @@ class Deployment:
         assert alarms, "the load raised no alarms, so it proves nothing"
         assert_same_alarms(self.alarms(), alarms)
         self.await_saved(rows)
+
+
+def _trimmed(row):
+    """A packed row does not say how many zeros end it."""
+    return row.rstrip(b"\0")
 
 
 def assert_same_alarms(live, replayed):

@@ -24,24 +24,35 @@ ROWS = arrays(np.float64, array_shapes(min_dims=2, max_dims=2, max_side=20))
 FINGERPRINTS = st.integers(0, 2**32 - 1)
 
 
+def pack_all(rows, fingerprint):
+    return list(format.pack_rows(rows, np.arange(len(rows)), fingerprint))
+
+
+CODECS = [(format.encode_rows, format.decode_rows), (pack_all, format.unpack_rows)]
+
+
+@pytest.mark.parametrize(("encode", "decode"), CODECS)
 @given(ROWS, FINGERPRINTS)
-def test_a_stored_row_comes_back_bit_for_bit(rows, fingerprint):
-    stored = format.encode_rows(rows, fingerprint)
+def test_a_stored_row_comes_back_bit_for_bit(encode, decode, rows, fingerprint):
+    stored = encode(rows, fingerprint)
 
     assert {row[:8] for row in stored} == {b"\2\0\0\0" + fingerprint.to_bytes(4, "little")}
-    assert format.decode_rows(stored, rows.shape[1], fingerprint).tobytes() == rows.tobytes()
+    assert decode(stored, rows.shape[1], fingerprint).tobytes() == rows.tobytes()
 
 
+@pytest.mark.parametrize(("encode", "decode"), CODECS)
 @given(ROWS, FINGERPRINTS, st.data())
-def test_a_row_of_another_shape_version_or_meaning_is_never_read(rows, fingerprint, data):
-    row = bytearray(format.encode_rows(rows, fingerprint)[0])
+def test_a_row_of_another_shape_version_or_meaning_is_never_read(
+    encode, decode, rows, fingerprint, data
+):
+    row = bytearray(encode(rows, fingerprint)[0])
     if data.draw(st.booleans()):
         row[data.draw(st.integers(0, 7))] ^= data.draw(st.integers(1, 255))
     else:
         del row[data.draw(st.integers(0, len(row) - 1)) :]
 
     with pytest.raises(DamagedStateError):
-        format.decode_rows([bytes(row)], rows.shape[1], fingerprint)
+        decode([bytes(row)], rows.shape[1], fingerprint)
 
 
 def test_state_from_a_newer_release_is_refused():

@@ -12,7 +12,7 @@ from streams.kafka.cluster import Topic
 from streams.live.sender import SeriesTopic
 from streams.live.series_partition import SeriesPartition
 from streams.live.source_partition import SourcePartition
-from streams.records import Source
+from streams.records import NO_EPOCH, Source
 from streams.state import format
 from tests.reference import batch
 from tests.streams.series.logs import (
@@ -82,7 +82,7 @@ class Agents:
         for now in (next(self._wall) for _ in range(seconds)):
             for number in range(len(self.logs["first"])) if partitions is None else partitions:
                 (sender,) = self.open["first", number].senders
-                sender.broadcast([sender.tick(number, now)])
+                sender.broadcast([sender.tick(number, NO_EPOCH, now)])
         for name in self.names[len(self.logs["first"]) :]:
             self.run(name)
 

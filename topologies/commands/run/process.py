@@ -18,6 +18,7 @@ from streams.live.topics import Topics
 from streams.live.worker import Worker
 from streams.monitor import Monitor
 from streams.series.clock import HOUR
+from streams.state import sparse
 from topologies import memory
 from topologies.advice import advise
 from topologies.commands.run import logs, state_folder
@@ -97,6 +98,7 @@ def _options(config: Config) -> Options:
 def _compiled(config: Config) -> list[Monitor]:
     monitors = config.monitors()
     warm_up(monitors)
+    sparse.warm_up()
     for monitor in monitors:
         log.info(
             'Monitor "%s" watches %s in %s with %s, at threshold %g.',
