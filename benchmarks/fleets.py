@@ -95,25 +95,30 @@ def _fleet(
 
 
 def _between_saves(worker: ours.Workers, job: Job, keys: int) -> tuple[Measurement, float, bool]:
-    """From the start of one save to the next; or, if the backlog ends first, to the worker's exit.
+    """From the start of one save to that of another, at least a record for each key later.
 
-    Also the changelog's bytes for each record, and whether it ended so.
+    If the backlog ends first, it is from the warm-up to the worker's exit. Also the changelog's
+    bytes for each record, and whether it ended so.
     """
-    ages = [0.0]
 
     def has_ended() -> bool:
         return worker.total("records_total") >= job.records
 
-    def begins_to_save() -> bool:
-        ages.append(worker.total("checkpoint_age_seconds"))
-        return ages[-1] < ages[-2] or has_ended()
+    def next_save(least: float) -> Mark:
+        ages = [0.0]
+
+        def has_begun() -> bool:
+            ages.append(worker.total("checkpoint_age_seconds"))
+            return has_ended() or (ages[-1] < ages[-2] and worker.total("records_total") >= least)
+
+        return worker.until(has_begun, lambda: 0.25)
 
     def noted(mark: Mark) -> tuple[Mark, int]:
         return mark, _topic_bytes(changelog_of(job))
 
     marks = [noted(worker.until_read(max(keys, job.records // 32)))]
-    while len(marks) < 3 and not has_ended():
-        marks.append(noted(worker.until(begins_to_save, lambda: 0.25)))
+    marks.append(noted(next_save(0)))
+    marks.append(noted(next_save(marks[-1][0].records + keys)))
     if is_stopped := has_ended():
         marks = [marks[0], noted(worker.stop(job.records))]
     (first, before), (last, after) = marks[-2:]

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8
-BESIDE_CACHE_BYTES, PEAK_A_CACHED_BYTE, SMALLEST_CACHE_BYTES = 600 << 20, 2, 32 << 20
+BESIDE_CACHE_BYTES, PEAK_A_CACHED_BYTE, SMALLEST_CACHE_BYTES = 600 << 20, 1.75, 32 << 20
 
 
 def room_for_cache(root: Path = Path("/")) -> int:

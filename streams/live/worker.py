@@ -120,7 +120,7 @@ class Worker:
         if batch.start > partition.next_offset:  # It was fetched for an earlier owner.
             self.group.fetch_from(batch.source, partition.position)
             return
-        began = time.thread_time()  # A successor would not wait for a save's threads.
+        began = time.thread_time()
         for output in partition.process(batch):
             self._outputs.send(output)
             self.writing.publisher.add(output.alarms)

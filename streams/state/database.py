@@ -10,11 +10,12 @@ from pathlib import Path
 
 import rocksdict
 
-from streams.state.table import BOOKMARK_KEY, WRITE_BUFFER_BYTES, DiskError, Table, on_disk
+from streams.state.table import BOOKMARK_KEY, DiskError, Table, on_disk
 
 log = logging.getLogger(__name__)
 
 ROWS_COPIED_AT_ONCE = 5000
+WRITE_BUFFER_BYTES, FILES_MERGED = 32 << 20, 24
 
 
 class Database:
@@ -81,9 +82,16 @@ def open_database(path: Path) -> rocksdict.Rdict:
     options.set_block_based_table_factory(blocks)
     options.set_compression_type(rocksdict.DBCompressionType.none())  # Rows come packed.
     options.set_compaction_style(rocksdict.DBCompactionStyle.universal())
+    # A large save makes many files at once, and merging them as they come would repeat the work.
+    merging = rocksdict.UniversalCompactOptions()
+    merging.min_merge_width = FILES_MERGED // 2
+    options.set_universal_compaction_options(merging)
+    options.set_level_zero_file_num_compaction_trigger(FILES_MERGED)
+    options.set_level_zero_slowdown_writes_trigger(3 * FILES_MERGED)
+    options.set_level_zero_stop_writes_trigger(4 * FILES_MERGED)
     options.set_write_buffer_size(WRITE_BUFFER_BYTES)
     options.set_max_write_buffer_number(2)
-    options.set_max_open_files(64)
+    options.set_max_open_files(128)
     options.set_keep_log_file_num(2)
     with on_disk(path):
         return rocksdict.Rdict(str(path), options)

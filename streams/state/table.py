@@ -11,7 +11,6 @@ import rocksdict
 
 from streams.errors import CusumerError, RunError
 
-WRITE_BUFFER_BYTES = 16 << 20
 BOOKMARK_KEY = b"\0bookmark"
 _UNCACHED: Any = rocksdict.ReadOptions()
 _UNCACHED.fill_cache(False)  # What is read is cached above RocksDB.
