@@ -11,12 +11,14 @@ from confluent_kafka import KafkaError, KafkaException, Message, Producer, Topic
 
 from streams.errors import CusumerError, RunError
 from streams.kafka.connection import Connection
+from streams.kafka.pace import Pace
 from streams.kafka.writer import PRODUCER_SETTINGS, SOCKET_MILLISECONDS, refusal
 from streams.records import Source
 
 ATTEMPT_SECONDS = 5.0
 STALL_SECONDS = 60.0
 """With nothing delivered for this long, a transaction is given up."""
+BYTES_A_RECORD = 16
 FORBIDDEN = {
     KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED,
     KafkaError.CLUSTER_AUTHORIZATION_FAILED,
@@ -85,7 +87,7 @@ class Transactor:
 
         The broker aborts a transaction that has been open for `seconds`.
         """
-        self._name = name
+        self._name, self.pace = name, Pace()
         self._undelivered: list[Message] = []
         try:
             connecting = connection.for_librdkafka()
@@ -98,9 +100,12 @@ class Transactor:
                 "transactional.id": name,
                 "transaction.timeout.ms": round(1000 * seconds),
                 "socket.timeout.ms": min(SOCKET_MILLISECONDS, round(1000 * seconds)),
-                "queue.buffering.max.kbytes": 16 << 10,
                 "retry.backoff.ms": 10,
+                "throttle_cb": self.pace.on_throttle,
                 **settings,
+                # The pace alone bounds the queue.
+                "queue.buffering.max.messages": 0,
+                "queue.buffering.max.kbytes": 1 << 20,
             }
         )
         self._patiently(self._producer.init_transactions)
@@ -110,6 +115,7 @@ class Transactor:
         self._once(self._producer.list_topics, topic, ATTEMPT_SECONDS)
 
     def begin(self) -> None:
+        self.pace.restart()
         self._once(self._producer.begin_transaction)
 
     def add_offsets(self, offsets: Offsets, generation: Generation, seconds: float) -> bool:
@@ -136,41 +142,35 @@ class Transactor:
         return True
 
     def add(
-        self,
-        topic: str,
-        records: Iterable[tuple[bytes, bytes | None]],
-        partition: int = -1,
-        on_delivery: Callable[[KafkaError | None, Message], None] | None = None,
+        self, topic: str, records: Iterable[tuple[bytes, bytes | None]], partition: int = -1
     ) -> None:
-        produce, report = self._producer.produce, on_delivery or self.note_delivery
+        produce, report, pace = self._producer.produce, self._note_delivery, self.pace
 
         def add_all() -> None:
             for key, value in records:
-                try:
-                    produce(topic, value, key, partition, report)
-                except BufferError:
-                    self._drain(len(self._producer) // 2)
-                    produce(topic, value, key, partition, report)
+                produce(topic, value, key, partition, report)
+                pace.room -= len(key) + len(value or b"") + BYTES_A_RECORD
+                if pace.room < 0:
+                    self._drain()
+                    pace.note_delivered()
 
         self._once(add_all)
 
     def flush(self) -> None:
-        self._once(self._drain, 0)
-        if self._undelivered:
-            raise self._failure(None)
+        self._once(self._drain)
 
     def commit(self) -> None:
         self.flush()
         self._patiently(self._producer.commit_transaction)
 
-    def note_delivery(self, error: KafkaError | None, message: Message) -> None:
+    def _note_delivery(self, error: KafkaError | None, message: Message) -> None:
         if error and len(self._undelivered) < 100:
             self._undelivered.append(message)
 
-    def _drain(self, to: int) -> None:
+    def _drain(self) -> None:
         left, moved_at = len(self._producer), time.monotonic()
-        while left > to and not self._undelivered:
-            self._producer.flush(0.005 if to else 0.5)
+        while left and not self._undelivered:
+            self._producer.flush(0.5)
             if len(self._producer) < left:
                 moved_at = time.monotonic()
             elif time.monotonic() - moved_at > STALL_SECONDS:

@@ -56,6 +56,8 @@ class Ownership:
         return spreads
 
     def keep_only(self, assignment: Assignment) -> None:
+        if self.active and not assignment.unbroken:
+            log.warning("The group went on without this worker, so it takes up its share afresh.")
         for source in list(self.active):
             if source not in assignment.active or not assignment.unbroken:
                 del self.active[source]

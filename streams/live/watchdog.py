@@ -15,6 +15,11 @@ class _Wait(NamedTuple):
     complaint: str
     sessions_to_live: float
     allowance: float = 0.0
+    moved_at: Callable[[], float] | None = None
+
+    @property
+    def still_since(self) -> float:
+        return max(self.since, self.moved_at()) if self.moved_at else self.since
 
 
 class Watchdog:
@@ -38,36 +43,42 @@ class Watchdog:
 
     @contextmanager
     def waiting_for(
-        self, what: str, sessions_to_live: float = PATIENT, allowance: float = 0.0
+        self,
+        what: str,
+        sessions_to_live: float = PATIENT,
+        allowance: float = 0.0,
+        moved_at: Callable[[], float] | None = None,
     ) -> Iterator[None]:
-        """The first `allowance` seconds of the wait are no cause for alarm."""
+        """The first `allowance` seconds of the wait are no cause for alarm.
+
+        While it makes headway, as `moved_at` tells, a restart would only begin it again.
+        """
         complaint, subject = f"It has waited {{}} s for {what}.", object()
-        self._waits[subject] = _Wait(time.monotonic(), complaint, sessions_to_live, allowance)
+        self._waits[subject] = _Wait(
+            time.monotonic(), complaint, sessions_to_live, allowance, moved_at
+        )
         try:
             yield
         finally:
             self.end(subject)
 
     def unready(self) -> str | None:
-        return self._longest(lambda wait: UNREADY)
+        return self._longest(lambda wait: wait.since + UNREADY * self._session)
 
     def stuck(self) -> str | None:
-        return self._longest(lambda wait: STUCK)
+        return self._longest(lambda wait: wait.still_since + STUCK * self._session)
 
     def hopeless(self) -> str | None:
-        return self._longest(lambda wait: wait.sessions_to_live)
+        return self._longest(lambda wait: wait.still_since + wait.sessions_to_live * self._session)
 
-    def _longest(self, sessions: Callable[[_Wait], float]) -> str | None:
+    def _longest(self, deadline: Callable[[_Wait], float]) -> str | None:
         now = time.monotonic()
-        overdue = [
-            w
-            for w in self._waits.values()
-            if now - w.since > w.allowance + self._session * sessions(w)
-        ]
+        overdue = [w for w in self._waits.values() if now > deadline(w) + w.allowance]
         return (
             " ".join(
                 dict.fromkeys(
-                    w.complaint.replace("{}", f"{now - w.since:.0f}") for w in sorted(overdue)[:3]
+                    w.complaint.replace("{}", f"{now - w.since:.0f}")
+                    for w in sorted(overdue, key=lambda w: w.since)[:3]
                 )
             )
             or None

@@ -134,8 +134,9 @@ class Writing:
     ) -> None:
         if self.is_lost or not (session := self._session):
             return
+        moved_at = session.last_saved_some if allowance else None
         try:
-            with self._watchdog.waiting_for(what, allowance=allowance):
+            with self._watchdog.waiting_for(what, allowance=allowance, moved_at=moved_at):
                 await write(session)
         except (LostError, ClusterError) as error:
             if isinstance(error, TooLargeError):
