@@ -16,6 +16,7 @@ from benchmarks.processes import BenchmarkError
 from benchmarks.tables import show
 
 RATE, TICK, SECONDS, IDLE_SECONDS = 20_000, 0.01, 22, 4
+LAST_SAVE_SECONDS = 8
 A_TICK, UNTIMED_TICKS = round(RATE * TICK), 200
 LOADS = [(False, 1000), (True, 1000), (False, 100_000)]
 """Whether the records are realistic, and the keys."""
@@ -60,7 +61,7 @@ def _measure(harness: Harness, realistic: bool, keys: int) -> tuple[float, ...]:
         last = worker.mark(len(records))
         producer.flush(60)
         listener.join()
-        time.sleep(2)
+        time.sleep(LAST_SAVE_SECONDS)
         rested = worker.mark(0)
         time.sleep(IDLE_SECONDS)
         idle = (worker.mark(0).cpu - rested.cpu) / IDLE_SECONDS

@@ -16,7 +16,7 @@ from streams.kafka.wire.membership import Listener, Membership
 Result = TypeVar("Result")
 
 # A fetch has a fixed cost, so a worker that has caught up lets records gather for this long.
-GATHER_SECONDS = 0.2
+GATHER_SECONDS = 0.18
 
 
 class Thread(driver.AIOKafkaConsumerThread):

@@ -71,7 +71,7 @@ class KeyedSeries:
         readings = self._within_limit(readings)
         slots = self.rows.touch(readings.keys.tolist())
         if (order := self._order(readings, slots)) is not None:
-            readings, slots = readings[order], slots[order]
+            readings, slots = readings.take(order), slots[order]
         table = np.ascontiguousarray(readings.table)
         self._remarks["late"] += int(np.count_nonzero(table[:, DUE] > table[:, TIME]))
         self._remarks["wrong_clock"] += int(np.count_nonzero(table[:, FLAGS] == RESTAMPED))

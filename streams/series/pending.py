@@ -79,7 +79,7 @@ class Pending:
     def _add_sorted(self, readings: Readings) -> None:
         for start in range(0, len(readings), CHUNK_ROWS):
             # A copy, as a view would keep all of the larger array alive.
-            piece = readings[np.arange(start, min(start + CHUNK_ROWS, len(readings)))]
+            piece = readings.take(np.arange(start, min(start + CHUNK_ROWS, len(readings))))
             self._number += 1
             self.bytes_held += _size(piece)
             heapq.heappush(self._chunks, Chunk(float(piece.table[0, DUE]), self._number, piece))

@@ -3,13 +3,13 @@
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, pairwise
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streams.records import Floats
+from streams.records import Floats, Integers
 
 DUE, TIME, PARTITION, OFFSET, ELEMENT, FLAGS, VALUES = range(7)
 """A reading takes its turn when stream time passes DUE, which is its own time unless it is late.
@@ -33,6 +33,11 @@ class Readings:
         counters = None if self.counters is None else self.counters[at]
         return type(self)(self.keys[at], self.table[at], counters)
 
+    def take(self, rows: Integers) -> Self:
+        """A copy. It is several times as fast as indexing by an array."""
+        counters = None if self.counters is None else self.counters.take(rows)
+        return type(self)(self.keys.take(rows), self.table.take(rows, axis=0), counters)
+
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
         if len(parts) == 1:
@@ -42,13 +47,15 @@ class Readings:
         return cls(keys, table, np.concatenate(counters) if counters else None)
 
     def by_due(self) -> Self:
-        return self[np.argsort(self.table[:, DUE], kind="stable")]
+        return self.take(np.argsort(self.table[:, DUE], kind="stable"))
 
     def encode(self) -> bytes:
         """Its shape, the table a column at a time, the keys, and any counters. Little-endian."""
         shape = _SHAPE.pack(*self.table.shape, self.counters is not None)
         counters = b"" if self.counters is None else _pack(self.counters)
-        return b"".join([shape, self.table.T.astype("<f8").tobytes(), _pack(self.keys), counters])
+        return b"".join(
+            [shape, self.table.astype("<f8", copy=False).tobytes("F"), _pack(self.keys), counters]
+        )
 
     @classmethod
     def decode(cls, encoded: bytes) -> Self:
@@ -67,9 +74,9 @@ def objects(items: Sequence[Any]) -> NDArray[np.object_]:
 def _pack(column: NDArray[np.object_]) -> bytes:
     """How many differ, each row's number among them, their lengths, and their bytes."""
     items = column.tolist()
-    numbers = {item: number for number, item in enumerate(dict.fromkeys(items))}
-    integers = [len(numbers), *map(numbers.__getitem__, items), *map(len, numbers)]
-    return np.array(integers, "<u4").tobytes() + b"".join(numbers)
+    numbers = dict(zip(dict.fromkeys(items), range(len(items)), strict=False))
+    integers = chain([len(numbers)], map(numbers.__getitem__, items), map(len, numbers))
+    return np.fromiter(integers, "<u4", 1 + len(items) + len(numbers)).tobytes() + b"".join(numbers)
 
 
 def _unpack(encoded: bytes, at: int, count: int) -> tuple[NDArray[np.object_], int]:
@@ -79,4 +86,4 @@ def _unpack(encoded: bytes, at: int, count: int) -> tuple[NDArray[np.object_], i
     if edges[-1] > len(encoded):
         raise ValueError("it is cut short")
     items = objects([encoded[start:stop] for start, stop in pairwise(edges)])
-    return items[integers[:count]], edges[-1]
+    return items.take(integers[:count]), edges[-1]

@@ -21,9 +21,9 @@ def shares(block: Block, partitions: int) -> list[Readings]:
     keys = block.readings.keys.tolist()
     homes = {key: partition_of(key, partitions) for key in set(keys)}
     home = np.fromiter(map(homes.__getitem__, keys), np.uint32, len(keys))
-    readings = block.readings[
+    readings = block.readings.take(
         np.argsort(home.astype(np.min_scalar_type(partitions)), kind="stable")
-    ]
+    )
     ends = np.cumsum(np.bincount(home, minlength=partitions)).tolist()
     return [readings[start:end] for start, end in zip([0, *ends], ends, strict=False)]
 

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import os
 import signal
+import sys
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NoReturn
@@ -29,10 +30,13 @@ log = logging.getLogger(__name__)
 
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 ADVICE_SECONDS = 2.0
+SWITCH_SECONDS = 0.0005
+"""A batch lets go of the interpreter dozens of times, and waits this long for a save each time."""
 
 
 def run_worker(config: Config) -> NoReturn:
     memory.share_one_heap()
+    sys.setswitchinterval(SWITCH_SECONDS)
     settings = config.settings.worker
     logs.configure(settings.log_format, settings.log_level)
     loop = asyncio.new_event_loop()
