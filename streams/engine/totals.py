@@ -45,6 +45,8 @@ class Totals:
     records: Counter[str] = field(default_factory=Counter)
     """By topic."""
     rejects: Counter[Reason] = field(default_factory=Counter)
+    lost_offsets: int = 0
+    """A worker's. A replay stops at any."""
     monitors: defaultdict[str, MonitorTotals] = field(
         default_factory=lambda: defaultdict(MonitorTotals)
     )

@@ -7,7 +7,7 @@ while. librdkafka sends on regardless and times out, and so do this user's other
 import time
 from typing import Any
 
-FIRST_BYTES, FEWEST_BYTES, MOST_BYTES = 64 << 10, 8 << 10, 8 << 20
+FIRST_BYTES, FEWEST_BYTES, BYTES_A_RECORD = 64 << 10, 8 << 10, 16
 GROWTH = 1.5
 """A quota allows a burst of about 10 s. Going over that by half earns a pause of 5 s."""
 SLOW_SECONDS = 2.0
@@ -16,12 +16,12 @@ SLOW_SECONDS = 2.0
 class Pace:
     """How much may be sent before waiting for it to be delivered."""
 
-    def __init__(self) -> None:
-        self._throttled_until = 0.0
+    def __init__(self, most_bytes: int) -> None:
+        self._most, self._throttled_until = most_bytes, 0.0
         self.restart()
 
     def restart(self) -> None:
-        self.room = self._window = FIRST_BYTES
+        self._room = self._window = FIRST_BYTES
         self.moved_at = time.monotonic()
 
     def on_throttle(self, event: Any) -> None:
@@ -29,11 +29,19 @@ class Pace:
             until = time.monotonic() + event.throttle_time
             self._throttled_until = max(self._throttled_until, until)
 
-    def note_delivered(self) -> None:
+    @property
+    def is_full(self) -> bool:
+        return self._room < 0
+
+    def note_sent(self, key: bytes | None, value: bytes | None) -> None:
+        self._room -= len(key or b"") + len(value or b"") + BYTES_A_RECORD
+
+    def note_delivered(self, waited_since: float) -> None:
         """It sits out any pause that the broker has asked for."""
         now = time.monotonic()
-        is_slow = self._throttled_until > self.moved_at or now - self.moved_at > SLOW_SECONDS
-        window = self._window // 2 if is_slow else round(GROWTH * self._window)
+        if self._throttled_until > self.moved_at or now - waited_since > SLOW_SECONDS:
+            self._window = max(self._window // 2, FEWEST_BYTES)
+        elif self.is_full:
+            self._window = min(round(GROWTH * self._window), self._most)
         time.sleep(max(self._throttled_until - now, 0))
-        self.room = self._window = min(max(window, FEWEST_BYTES), MOST_BYTES)
-        self.moved_at = time.monotonic()
+        self._room, self.moved_at = self._window, time.monotonic()

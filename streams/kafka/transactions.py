@@ -18,7 +18,7 @@ from streams.records import Source
 ATTEMPT_SECONDS = 5.0
 STALL_SECONDS = 60.0
 """With nothing delivered for this long, a transaction is given up."""
-BYTES_A_RECORD = 16
+MOST_BYTES_UNDELIVERED = 8 << 20
 FORBIDDEN = {
     KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED,
     KafkaError.CLUSTER_AUTHORIZATION_FAILED,
@@ -87,7 +87,7 @@ class Transactor:
 
         The broker aborts a transaction that has been open for `seconds`.
         """
-        self._name, self.pace = name, Pace()
+        self._name, self.pace = name, Pace(MOST_BYTES_UNDELIVERED)
         self._undelivered: list[Message] = []
         try:
             connecting = connection.for_librdkafka()
@@ -149,10 +149,11 @@ class Transactor:
         def add_all() -> None:
             for key, value in records:
                 produce(topic, value, key, partition, report)
-                pace.room -= len(key) + len(value or b"") + BYTES_A_RECORD
-                if pace.room < 0:
+                pace.note_sent(key, value)
+                if pace.is_full:
+                    began = time.monotonic()
                     self._drain()
-                    pace.note_delivered()
+                    pace.note_delivered(began)
 
         self._once(add_all)
 

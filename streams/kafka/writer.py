@@ -11,6 +11,7 @@ from confluent_kafka import KafkaError, KafkaException, Message, Producer
 
 from streams.errors import RunError
 from streams.kafka.connection import Connection
+from streams.kafka.pace import Pace
 
 LARGEST_BATCH = 900_000
 SOCKET_MILLISECONDS = 12_000
@@ -85,15 +86,17 @@ class Writer:
 class CountingWriter(Writer):
     """It can wait for all that was sent up to some moment, while more is being sent."""
 
-    def __init__(self, connection: Connection, settings: Mapping[str, Any]) -> None:
+    def __init__(self, connection: Connection, settings: Mapping[str, Any], pace: Pace) -> None:
         patient = {"delivery.report.only.error": False, "message.timeout.ms": 0}
-        super().__init__(connection, {**patient, **settings})
+        super().__init__(connection, {**patient, "throttle_cb": pace.on_throttle, **settings})
+        self._pace = pace
         self._unanswered: list[None] = []
         self._report = partial(self._on_answer, self._unanswered)
         self._sealed: deque[list[None]] = deque()
 
     def send(self, topic: str, key: bytes | None, value: bytes | None, **options: Any) -> None:
         self._unanswered.append(None)  # Unlike a count, a list is safe between threads.
+        self._pace.note_sent(key, value)
         super().send(topic, key, value, on_delivery=self._report, **options)
 
     def seal(self) -> None:
@@ -102,11 +105,13 @@ class CountingWriter(Writer):
         self._report = partial(self._on_answer, self._unanswered)
 
     def await_sealed(self, seconds: float) -> bool:
-        """False if some are still unanswered after this long. Another thread may go on sending."""
+        """False if none is answered for this long. Another thread may go on sending."""
         deadline = time.monotonic() + seconds
         while self._sealed and not self._failure and time.monotonic() < deadline:
-            if self._sealed[0]:
+            if left := len(self._sealed[0]):
                 self._producer.flush(0.005)
+                if len(self._sealed[0]) < left:
+                    deadline = time.monotonic() + seconds
             else:
                 self._sealed.popleft()
         self.check()

@@ -6,7 +6,7 @@ import logging
 from streams.errors import InputError
 from streams.kafka.admin import ClusterError
 from streams.kafka.cluster import Cluster
-from streams.kafka.wire.fetcher import Missing, Position
+from streams.kafka.wire.fetcher import Missing
 from streams.live.partition import Partition
 from streams.live.topics import Topics
 
@@ -15,20 +15,20 @@ log = logging.getLogger(__name__)
 
 async def bridge_gap(
     partition: Partition, missing: Missing, cluster: Cluster, topics: Topics
-) -> int:
-    """Moves the partition to where it can go on, and returns how many offsets that loses."""
+) -> None:
+    """Moves the partition to where it can go on."""
     source, reached = partition.source, partition.next_offset
     try:
         await asyncio.to_thread(topics.check_unchanged, cluster)
         first = (await asyncio.to_thread(cluster.first_offsets, [source]))[source]
         end = (await asyncio.to_thread(cluster.end_offsets, [source], False))[source]
     except ClusterError:  # The next fetch meets the gap again.
-        return 0
+        return
     if partition.next_offset != reached:
-        return 0
+        return
     if missing.cut_at is not None and missing.cut_at < reached:
         partition.rewind_to(missing.cut_at)
-        return reached - missing.cut_at
+        return
     if reached > end:
         raise InputError(
             f"{source} ends at offset {end}, before the {reached} that the stored state has "
@@ -36,11 +36,10 @@ async def bridge_gap(
             "start their keys afresh."
         )
     if reached >= first:
-        return 0
+        return
     log.error(
         "Offsets %d to %d of %s were deleted before they were read; carrying on after them. Give "
         "the topic a longer retention, or run more workers.",
         *(reached, first - 1, source),
     )
-    partition.advance_to(Position(first))
-    return first - reached
+    partition.skip_to(first)

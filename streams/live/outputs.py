@@ -7,6 +7,7 @@ import orjson
 from streams.engine.engine import Output
 from streams.engine.events import reject_headers
 from streams.kafka.connection import Connection
+from streams.kafka.pace import Pace
 from streams.kafka.transactions import STALL_SECONDS, LostError
 from streams.kafka.writer import CountingWriter, batching
 from streams.live.sender import SeriesTopic
@@ -18,10 +19,13 @@ WITHOUT_GAPS = {"enable.gapless.guarantee": True, "linger.ms": 5}
 # A request carries one partition's records, so events gather until the next offsets are published.
 UNHURRIED = {"linger.ms": 1000}
 ROOM_FOR_HEADERS = 8192
+MOST_BYTES_UNPUBLISHED = 32 << 20
 
 
 class Outputs:
     def __init__(self, connection: Connection, topics: Topics) -> None:
+        self.pace = Pace(MOST_BYTES_UNPUBLISHED)
+        """Of all that waits for the next published offset, alarms too."""
         self._topics = topics
         events, series = (
             [topics.snapshots, topics.rejected],
@@ -31,7 +35,7 @@ class Outputs:
         for names, settings in ((events, UNHURRIED), (series, WITHOUT_GAPS)):
             if names:
                 self._writers.append(
-                    CountingWriter(connection, batching(topics.limit(*names)) | settings)
+                    CountingWriter(connection, batching(topics.limit(*names)) | settings, self.pace)
                 )
             for name in names:
                 self._writers[-1].prepare(name)

@@ -130,6 +130,11 @@ class Partition(ABC):
                 stored.next_offset, stored.epoch = position
         self.changed = True
 
+    def skip_to(self, offset: int) -> None:
+        """What lay before it has been deleted."""
+        self._totals.lost_offsets += offset - self.next_offset
+        self.advance_to(Position(offset))
+
     def rewind_to(self, offset: int) -> None:
         """Its log was cut there. What the lost records did to the state stays."""
         self._forget_published(offset, max(stored.next_offset for stored in self.monitors))
@@ -157,6 +162,7 @@ class Partition(ABC):
             "Set unclean.leader.election.enable=false on that topic.",
             *(self.source, cut, reached),
         )
+        self._totals.lost_offsets += reached - cut
         self._silent_until |= {name: min(at, cut) for name, at in self._silent_until.items()}
 
     def _without(self, muted: set[str], output: Output) -> Output:

@@ -1,6 +1,7 @@
 """Publishing alarms exactly once: in one transaction with the offsets that raised them."""
 
 import asyncio
+import time
 from collections.abc import Collection, Mapping
 
 import orjson
@@ -35,17 +36,30 @@ class Publisher:
         self._turn = asyncio.Lock()
 
     @property
-    def waiting(self) -> int:
-        return len(self._alarms)
+    def is_full(self) -> bool:
+        return self._outputs.pace.is_full
 
     def add(self, alarms: list[Event]) -> None:
-        if alarms:
-            self._alarms += [(alarm["key"].encode(), orjson.dumps(alarm)) for alarm in alarms]
+        for alarm in alarms:
+            self._alarms.append(record := (alarm["key"].encode(), orjson.dumps(alarm)))
+            self._outputs.pace.note_sent(*record)
             self.has_alarms.set()
+
+    def has_published_past(self, source: Source, offset: int) -> bool:
+        return source in self._committed and self._committed[source].offset > offset
+
+    def unpublished(self) -> dict[Source, int]:
+        """The published offsets of the partitions that have been read beyond them."""
+        return {
+            source: commit.offset
+            for source, commit in self._committed.items()
+            if source in self._active and self._active[source].next_offset > commit.offset
+        }
 
     def forget(self) -> None:
         """Whoever takes the partitions up will raise these alarms again."""
         self._alarms, self._committed = [], {}
+        self._outputs.pace.restart()
 
     async def publish(self, session: Session, claims: Collection[Source] = ()) -> None:
         """`claims` are committed even if they have not moved, to prove that they are still ours."""
@@ -69,7 +83,9 @@ class Publisher:
     def _transact(
         self, session: Session, alarms: list[tuple[bytes, bytes]], offsets: Offsets
     ) -> None:
+        began = time.monotonic()
         session.begin_alarms(offsets, self.generation)
         session.alarms.add(self._topics.alarms, alarms)
         self._outputs.await_sealed()
         session.alarms.commit()
+        self._outputs.pace.note_delivered(began)

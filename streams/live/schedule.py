@@ -7,7 +7,7 @@ from streams.live.partition import Partition
 
 USUAL_SECONDS, LONGEST_SECONDS, IDLE_SECONDS = 10.0, 600.0, 0.5
 MOST_WORK_REPEATED = 25.0
-"""In seconds of CPU time. It bounds how long a successor takes to catch up."""
+"""In seconds. It bounds how long a successor takes to catch up."""
 WORK_A_COST = 10
 SECONDS_A_ROW, SECONDS_A_BYTE = 4e-6, 1e-8
 LONGEST_SAVE_SECONDS = 45.0

@@ -63,9 +63,6 @@ class Session:
         self.alarms = self._new_alarms()
         self.alarms.prepare(self._alarms_topic)
 
-    def last_saved_some(self) -> float:
-        return self.state.pace.moved_at
-
     def check(self) -> None:
         if self.is_lost:
             raise LostError("an earlier transaction failed")

@@ -56,7 +56,7 @@ class Tenure:
             if ownership.standby:
                 await asyncio.to_thread(ownership.follow)
             return
-        await self._writing.start(self._assignment.generation)
+        await self._writing.start(self._assignment)
         self._fetch()
         if wanted := self._assignment.active - ownership.active.keys():
             taken = await asyncio.to_thread(ownership.take_over, wanted)

@@ -29,10 +29,21 @@ class Watchdog:
         self._session = session_timeout
         self._waits: dict[object, _Wait] = {}
 
-    def begin(self, subject: object, complaint: str, sessions_to_live: float = PATIENT) -> None:
-        """`complaint` has {} for the seconds. Beginning again changes only the words."""
+    def begin(
+        self,
+        subject: object,
+        complaint: str,
+        sessions_to_live: float = PATIENT,
+        allowance: float = 0.0,
+        moved_at: Callable[[], float] | None = None,
+    ) -> None:
+        """`complaint` has {} for the seconds. Beginning again changes only the words.
+
+        The first `allowance` seconds are no cause for alarm. While the wait makes headway, as
+        `moved_at` tells, a restart would only begin it again.
+        """
         since = self._waits[subject].since if subject in self._waits else time.monotonic()
-        self._waits[subject] = _Wait(since, complaint, sessions_to_live)
+        self._waits[subject] = _Wait(since, complaint, sessions_to_live, allowance, moved_at)
 
     def end(self, subject: object) -> None:
         self._waits.pop(subject, None)
@@ -49,14 +60,8 @@ class Watchdog:
         allowance: float = 0.0,
         moved_at: Callable[[], float] | None = None,
     ) -> Iterator[None]:
-        """The first `allowance` seconds of the wait are no cause for alarm.
-
-        While it makes headway, as `moved_at` tells, a restart would only begin it again.
-        """
         complaint, subject = f"It has waited {{}} s for {what}.", object()
-        self._waits[subject] = _Wait(
-            time.monotonic(), complaint, sessions_to_live, allowance, moved_at
-        )
+        self.begin(subject, complaint, sessions_to_live, allowance, moved_at)
         try:
             yield
         finally:

@@ -25,7 +25,7 @@ from streams.live.topics import Topics
 from streams.live.watchdog import Watchdog
 from streams.live.writing import Writing, happens
 from streams.monitor import Monitor
-from streams.records import Batch
+from streams.records import Batch, Source
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +46,7 @@ class Worker:
         group: Group,
     ) -> None:
         self.monitors, self.group = monitors, group
-        self.offsets_lost = 0
+        self._leaderless: str | None = None
         self.watchdog = Watchdog(options.session_timeout)
         self._outputs = Outputs(cluster.connection, topics)
         self.ownership = Ownership(monitors, options, cluster, topics, group.tables, self._outputs)
@@ -64,7 +64,7 @@ class Worker:
     def unready(self) -> str | None:
         """Why it is not watching all that it should."""
         own = self._tenure.unready if self._tenure else "It is joining its group."
-        return self.watchdog.unready() or own
+        return self.watchdog.unready() or own or self._leaderless
 
     async def run(self) -> None:
         """Until `stop`, when it saves and leaves the group; or until it fails, and raises."""
@@ -107,7 +107,7 @@ class Worker:
                 break
             except SchemasNeededError as needed:
                 await self._fetch_schemas(needed)
-        if began - self._measured_at > MEASURE_SECONDS:
+        if self.writing.publisher.is_full or began - self._measured_at > MEASURE_SECONDS:
             self._measured_at = began
             with self.lag.paused():
                 await self.writing.make_room(self.ownership.bytes_held > self._options.cache_bytes)
@@ -120,11 +120,13 @@ class Worker:
         if batch.start > partition.next_offset:  # It was fetched for an earlier owner.
             self.group.fetch_from(batch.source, partition.position)
             return
-        began = time.thread_time()
+        # Waiting for a save's threads is no work that a successor would have to repeat.
+        clock = time.thread_time if self.writing.saver.running.locked() else time.monotonic
+        began = clock()
         for output in partition.process(batch):
             self._outputs.send(output)
             self.writing.publisher.add(output.alarms)
-        self.writing.schedule.note_work(time.thread_time() - began)
+        self.writing.schedule.note_work(clock() - began)
 
     async def _fetch_schemas(self, needed: SchemasNeededError) -> None:
         """Until the registry answers, or the partition is revoked and will be fetched again."""
@@ -152,7 +154,7 @@ class Worker:
 
     async def on_missing(self, missing: Missing) -> None:
         if partition := self.ownership.active.get(missing.source):
-            self.offsets_lost += await bridge_gap(partition, missing, self._cluster, self._topics)
+            await bridge_gap(partition, missing, self._cluster, self._topics)
             if partition is self.ownership.active.get(missing.source):
                 self.group.fetch_from(missing.source, partition.position)
 
@@ -162,7 +164,8 @@ class Worker:
             self._failure.set_result(error)
 
     def _await_group(self) -> None:
-        self.watchdog.begin(GROUP, "It has waited {} s for the consumer group.")
+        complaint = "It has waited {} s for the consumer group."
+        self.watchdog.begin(GROUP, complaint, moved_at=self.writing.last_saved_some)
 
     def _end_tenure(self) -> None:
         if self._tenure:
@@ -188,12 +191,19 @@ class Worker:
             await asyncio.sleep(WATCH_SECONDS)
             try:
                 online = await asyncio.to_thread(self._cluster.online, changelogs)
-                self.writing.saver.offline = set(changelogs) - online
+                self._note_offline(set(changelogs) - online)
                 await asyncio.to_thread(self._topics.check_unchanged, self._cluster)
                 self.watchdog.end(self._cluster)
             except ClusterError as error:
                 self.watchdog.begin(self._cluster, "It has waited {} s for Kafka to answer.")
                 log.warning("%s Still trying.", error.cause)
+
+    def _note_offline(self, changelogs: set[Source]) -> None:
+        self.writing.saver.offline, before = changelogs, self._leaderless
+        own = changelogs & {part.storage.changelog for part in self.ownership.active.values()}
+        self._leaderless = f"{min(own)} has no leader, so state is not saved." if own else None
+        if self._leaderless and not before:
+            log.warning("Not ready. %s", self._leaderless)
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         async def guarded() -> None:

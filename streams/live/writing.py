@@ -13,8 +13,8 @@ from functools import partial
 
 from streams.kafka.admin import ClusterError
 from streams.kafka.cluster import Cluster
-from streams.kafka.transactions import Generation, LostError, TooLargeError
-from streams.live.membership import Group, Options
+from streams.kafka.transactions import LostError, TooLargeError
+from streams.live.membership import Assignment, Group, Options
 from streams.live.outputs import Outputs
 from streams.live.partition import Partition
 from streams.live.publisher import Publisher
@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 PUBLISH_SECONDS, ROUND_SECONDS = 1.0, 0.2
 LULL_SECONDS, LONGEST_HOLD_SECONDS = 0.004, 0.3
 """A transaction costs as much as 20,000 records, so alarms wait for the rest of their fetch."""
-MOST_ALARMS_WAITING = 50_000
+SETBACK = "setback"
 BATCH_LIMITS = (1 << 30, 100_000, 10_000, 1)
 """Tried in turn, for a topic whose limit cannot be read or has just been lowered."""
 
@@ -54,14 +54,20 @@ class Writing:
         self._open_session = partial(Session, cluster.connection, topics, options.group)
         self._session: Session | None = None
         self._limits = list(BATCH_LIMITS)
+        self._failed_at: dict[Source, int] = {}
+        """Published offsets that a failed transaction was to move, and that have not moved yet."""
         self._is_forbidden = self._is_started = False
 
     @property
     def is_lost(self) -> bool:
         return self._is_forbidden or not self._session or self._session.is_lost
 
-    async def start(self, generation: Generation) -> None:
-        self.publisher.generation = generation
+    def last_saved_some(self) -> float:
+        return self._session.state.pace.moved_at if self._session else 0.0
+
+    async def start(self, assignment: Assignment) -> None:
+        self.publisher.generation = assignment.generation
+        self._failed_at = {s: at for s, at in self._failed_at.items() if s in assignment.active}
         if self.is_lost and not self._is_forbidden:
             async with self.saver.running:
                 self._drop()
@@ -110,13 +116,17 @@ class Writing:
 
     async def make_room(self, cache_is_full: bool) -> None:
         """It holds intake back."""
-        if self.publisher.waiting > MOST_ALARMS_WAITING:
+        if self.publisher.is_full:
             await self.publish()
         if self._is_started and (cache_is_full or self.schedule.is_overfull(self._active.values())):
             await self.save(evict=cache_is_full)
 
     async def publish(self) -> None:
         await self._attempt(self.publisher.publish, "Kafka to take its alarms")
+        is_past = self.publisher.has_published_past
+        self._failed_at = {s: at for s, at in self._failed_at.items() if not is_past(s, at)}
+        if not self._failed_at:
+            self._watchdog.end(SETBACK)
 
     async def save(self, *, evict: bool = False) -> None:
         await self._attempt(
@@ -134,7 +144,7 @@ class Writing:
     ) -> None:
         if self.is_lost or not (session := self._session):
             return
-        moved_at = session.last_saved_some if allowance else None
+        moved_at = self.last_saved_some if allowance else None
         try:
             with self._watchdog.waiting_for(what, allowance=allowance, moved_at=moved_at):
                 await write(session)
@@ -146,8 +156,16 @@ class Writing:
             if session is self._session and self._active:
                 log.warning("Lost the right to write (%s); rejoining.", str(error).rstrip("."))
             if session is self._session:
+                self._note_setback()
                 self._drop()
                 self._group.rejoin()
+
+    def _note_setback(self) -> None:
+        """A worker that fails at the same place each time would seem well between its tries."""
+        self._failed_at |= self.publisher.unpublished()
+        if self._failed_at:
+            complaint = "For {} s since a transaction failed, it has published nothing new."
+            self._watchdog.begin(SETBACK, complaint, allowance=LONGEST_SAVE_SECONDS)
 
     def _drop(self) -> None:
         self._active.clear()

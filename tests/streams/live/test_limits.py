@@ -127,9 +127,23 @@ def test_a_quota_under_which_saving_the_state_takes_minutes(unique, tmp_path):
         deployment.produce(reference.readings(seed=3, count=300_000, keys=150_000))
         limit_writes(nodes, 30_000)
         worker = deployment.start()
-        deployment.await_checkpointed(timeout=400)
+        deployment.await_checkpointed(timeout=600)
         deployment.await_saved(deployment.replayed()[1], timeout=400)
         deployment.assert_undisturbed()
+        assert "Lost the right to write" not in worker.log
+
+
+@pytest.mark.soak
+@pytest.mark.own_kafka
+def test_a_quota_under_which_a_backlog_of_series_takes_minutes(unique, tmp_path):
+    with OwnCluster(1) as nodes, closing(Deployment(nodes, unique, tmp_path, 1)) as deployment:
+        deployment.configure(deployment.monitor(every="1m"), checkpoint_interval=30)
+        deployment.produce(reference.readings(seed=5, count=700_000, keys=100))
+        limit_writes(nodes, 100_000)
+        worker = deployment.start()
+        deployment.await_checkpointed(timeout=500)
+
+        assert worker.metric("records_total", topic=deployment.topic) == 700_000
         assert "Lost the right to write" not in worker.log
 
 

@@ -145,6 +145,44 @@ def test_one_unavailable_changelog_partition_does_not_halt_the_others(three_node
     deployment.assert_undisturbed()
 
 
+def with_one_topic_on_a_node_of_its_own(three_nodes, deploy, suffix):
+    elsewhere = {"replica_assignment": [[1, 2]]}
+    deployment = deploy(three_nodes, partitions=1, **elsewhere)
+    for topic, config in faults.own_topics(deployment).items():
+        place = {"replica_assignment": [[3]]} if topic.endswith(suffix) else elsewhere
+        deployment.create(topic, 1, config=config | {"min.insync.replicas": "1"}, **place)
+    return deployment
+
+
+@pytest.mark.soak
+def test_a_changelog_with_no_leader_is_told_of_and_its_source_is_still_watched(three_nodes, deploy):
+    deployment = with_one_topic_on_a_node_of_its_own(three_nodes, deploy, "-changelog")
+    worker = caught_up_worker(deployment)
+    deployment.assert_undisturbed()
+    three_nodes.stop(3)
+    wait_for(lambda: "state is not saved" in worker.get("/readyz")[1], "the complaint")
+    feed(deployment, seed=1)
+    deployment.await_checkpointed()
+
+    assert worker.get("/healthz")[0] == 200
+    three_nodes.heal()
+    worker.await_ready()
+    deployment.assert_undisturbed()
+
+
+@pytest.mark.soak
+def test_a_worker_that_cannot_publish_does_not_seem_well_between_its_tries(three_nodes, deploy):
+    deployment = with_one_topic_on_a_node_of_its_own(three_nodes, deploy, "-alarms")
+    worker = caught_up_worker(deployment)
+    three_nodes.stop(3)
+    feed(deployment, seed=1)
+    wait_for(lambda: "published nothing new" in worker.get("/readyz")[1], "the complaint", 200)
+
+    three_nodes.heal()
+    deployment.assert_undisturbed()
+    worker.await_ready()
+
+
 def report(deployment, key, first_minute, values):
     deployment.renew_writer()
     for minute, value in enumerate(values, first_minute):
@@ -184,6 +222,7 @@ def test_records_that_replace_truncated_ones_are_read(three_nodes, deploy, path,
     deployment.await_checkpointed()
 
     assert worker.logged("error", "truncated")
+    assert worker.metric("lost_offsets_total") == 200
     assert [(a["key"], a["n"]) for a in wait_for(deployment.alarms, "an alarm")] == [("new", 51)]
 
 

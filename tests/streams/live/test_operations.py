@@ -213,3 +213,17 @@ def test_records_wait_for_a_registry_that_is_down_and_none_is_rejected(deploymen
 
     assert counts(deployment) == [11]
     assert deployment.records(f"{deployment.name}-rejected") == []
+
+
+def test_a_changelog_that_has_lost_rows_stops_the_worker(deployment):
+    deployment.produce(reference.readings(seed=9, count=2000, keys=20))
+    first = deployment.start()
+    deployment.assert_undisturbed()
+    first.stop()
+    partition, key = min(deployment.stored_rows())
+    deployment.writer.send(deployment.changelog, key, None, partition=partition)
+    deployment.writer.flush()
+    second = deployment.start("b")
+
+    assert second.exit_status() == 1
+    assert "has lost records" in second.log

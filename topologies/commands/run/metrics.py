@@ -19,7 +19,7 @@ METRICS = {
     "wrong_clock_total": ("Readings that were given the stream's time.", ["monitor"]),
     "rejects_total": ("Records sent to the rejected topic.", ["reason"]),
     "alarms_total": ("Alarms raised.", ["monitor", "type"]),
-    "lost_offsets_total": ("Offsets that retention deleted before they were read.", []),
+    "lost_offsets_total": ("Offsets deleted before they were read, or cut from the log after.", []),
     "keys": ("Keys with state in this worker's partitions.", ["monitor", "phase"]),
     "lag_records": (
         "Offsets not yet processed, by the broker's word; NaN if it gives none.",
@@ -30,7 +30,7 @@ METRICS = {
         ["monitor"],
     ),
     "partitions": ("Partitions held.", ["role"]),
-    "checkpoint_age_seconds": ("Time since all that was processed was last durable.", []),
+    "checkpoint_age_seconds": ("Time since the last checkpoint began.", []),
     "restore_remaining_records": ("Changelog offsets left to read.", []),
     "cache_bytes": ("Memory held by cached rows.", []),
     "ready": ("1 while the worker is watching all its partitions.", []),
@@ -63,7 +63,7 @@ class WorkerCollector(SampledCollector):
                 for name, c in counts.items()
                 for kind in ("change", "spike", "silence")
             },
-            "lost_offsets_total": {(): worker.offsets_lost},
+            "lost_offsets_total": {(): totals.lost_offsets},
             "keys": self._keys(),
             "lag_records": {
                 (source.topic, str(source.partition)): lag
