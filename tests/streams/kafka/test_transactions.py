@@ -1,9 +1,11 @@
 from contextlib import closing
+from unittest.mock import patch
 
 import pytest
-from confluent_kafka import Consumer
+from confluent_kafka import Consumer, KafkaError, KafkaException
 
-from streams.kafka.transactions import Generation, LostError, Transactor
+from streams.kafka.connection import Connection
+from streams.kafka.transactions import ForbiddenError, Generation, LostError, Transactor
 from streams.kafka.wire.group_offsets import GroupOffsets
 from tests.commands import wait_for
 
@@ -49,3 +51,28 @@ def test_a_note_is_read_as_it_was_committed(broker, unique):
     transactor.commit()
 
     assert wait_for(lambda: GroupOffsets(broker.connection, unique).read([source]), "it") == offsets
+
+
+def wrapped(code):
+    error = SystemError("returned a result with an exception set")
+    error.__cause__ = code and KafkaException(KafkaError(code))
+    return error
+
+
+@pytest.mark.parametrize(
+    ("failure", "raised", "cause"),
+    [
+        (KafkaException(KafkaError(KafkaError._FENCED)), LostError, "fenced"),
+        (wrapped(KafkaError._FENCED), LostError, "fenced"),
+        (wrapped(KafkaError._TIMED_OUT), LostError, "Timed out"),
+        (wrapped(KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED), ForbiddenError, "may use"),
+        (wrapped(None), LostError, "fenced"),
+    ],
+)
+def test_a_failure_is_told_by_its_cause_however_the_client_reports_it(failure, raised, cause):
+    with patch("streams.kafka.transactions.Producer") as producer:
+        transactor = Transactor(Connection(brokers="unused"), "name", 60, {})
+    producer.return_value.commit_transaction.side_effect = failure
+
+    with pytest.raises(raised, match=cause):
+        transactor.commit()

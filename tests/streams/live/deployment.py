@@ -161,15 +161,23 @@ class Deployment:
             self.writer.send(topic or self.topic, *reference.as_record(key, value))
         self.writer.flush()
 
-    @contextmanager
     def flowing(self, seed, keys=400):
         """About 2,000 readings a second, tombstones among them, for at most 500,000."""
-        done, readings = threading.Event(), reference.readings(seed, 500_000, keys, 0.001)
+
+        def send(reading):
+            self.writer.send(self.topic, *reference.as_record(*reading))
+
+        return self.sending(reference.readings(seed, 500_000, keys, 0.001), send, rate=2000)
+
+    @contextmanager
+    def sending(self, records, send, rate):
+        """In the background, at about `rate` a second."""
+        done = threading.Event()
 
         def flow():
-            for i, (key, value) in enumerate(readings):
-                self.writer.send(self.topic, *reference.as_record(key, value))
-                if i % 100 == 0 and done.wait(0.05):
+            for count, record in enumerate(records, 1):
+                send(record)
+                if count % (rate // 20) == 0 and done.wait(0.05):
                     return
 
         thread = threading.Thread(target=flow)

@@ -2,8 +2,6 @@
 
 import json
 import random
-import threading
-from contextlib import contextmanager
 
 import pytest
 
@@ -76,23 +74,13 @@ def assert_counted_once(deployment, log, end):
     return alarms
 
 
-@contextmanager
 def flowing(deployment, sent, rate=1000, dress=lambda record: record):
     """About `rate` records a second, for at most 200,000."""
-    done, rng = threading.Event(), random.Random(2)
+    rng = random.Random(2)
     hours = (access_log(hour, 2000, 60, MARCH + 3600 * hour, GRACE) for hour in range(100))
 
-    def flow():
-        for record in (dress(record) for hour in hours for record in hour):
-            send(deployment, record, rng.randrange(4))
-            sent.append(record)
-            if len(sent) % (rate // 20) == 0 and done.wait(0.05):
-                return
+    def send_one(record):
+        send(deployment, record, rng.randrange(4))
+        sent.append(record)
 
-    thread = threading.Thread(target=flow)
-    thread.start()
-    try:
-        yield
-    finally:
-        done.set()
-        thread.join()
+    return deployment.sending((dress(record) for hour in hours for record in hour), send_one, rate)

@@ -17,12 +17,12 @@ from streams.errors import InputError
 from streams.kafka.cluster import Cluster, Topic
 from streams.kafka.reader import Reader
 from streams.kafka.topic_maker import Plan, TopicMaker
+from streams.kafka.transactions import Transactor
 from streams.records import Source
-from streams.state.changelog import ChangelogWriter
 from streams.state.format import PROGRESS_KEY, Entries
 
 VERSION = 1
-PIECE_BYTES = 500_000
+PIECE_BYTES, TRANSACTION_SECONDS = 500_000, 60
 PLAN = Plan(needed={"cleanup.policy": "compact"}, wished={"segment.bytes": str(16 << 20)})
 
 
@@ -41,7 +41,9 @@ class Ledger:
     def __init__(self, cluster: Cluster, topic: str) -> None:
         """Returns once no earlier notifier can write."""
         self._cluster, self._source = cluster, Source(topic, 0)
-        self._writer = ChangelogWriter(cluster.connection, self._source)
+        # Every copy uses this id, so the broker refuses one that was frozen and wakes.
+        self._writer = Transactor(cluster.connection, f"{topic}-0", TRANSACTION_SECONDS, {})
+        self._writer.prepare(topic)
         self._pieces: dict[str, int] = {}
 
     def read(self) -> tuple[dict[str, bytes], dict[str, Any] | None]:
@@ -73,7 +75,7 @@ class Ledger:
             ) from None
 
     def write(self, entries: Mapping[str, bytes | None], progress: Mapping[str, Any]) -> None:
-        """All or nothing; None deletes. Raises FencedError if another copy has taken over."""
+        """All or nothing; None deletes. Raises LostError, as when another copy has taken over."""
         records: Entries = []
         for name, content in entries.items():
             packed = zlib.compress(content, 1) if content else b""
@@ -83,7 +85,10 @@ class Ledger:
                 records.append((f"{name}/{place}".encode(), piece))
             if pieces:
                 self._pieces[name] = len(pieces)
-        self._writer.write(records, orjson.dumps({"version": VERSION, **progress}))
+        records.append((PROGRESS_KEY, orjson.dumps({"version": VERSION, **progress})))
+        self._writer.begin()
+        self._writer.add(self._source.topic, records, self._source.partition)
+        self._writer.commit()
 
     def close(self) -> None:
-        self._writer.close()
+        del self._writer

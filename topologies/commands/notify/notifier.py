@@ -11,7 +11,7 @@ from confluent_kafka import KafkaException
 
 from streams.errors import RunError
 from streams.kafka.cluster import Cluster
-from streams.state.changelog import FencedError
+from streams.kafka.transactions import LostError
 from topologies.commands.notify import ledger
 from topologies.commands.notify.courier import Courier
 from topologies.commands.notify.desk import Desk
@@ -57,8 +57,8 @@ class Notifier:
         while not self.stop.is_set():
             try:
                 self._stand_for_election()
-            except FencedError:
-                log.warning("Another copy has taken over.")
+            except LostError as error:
+                log.warning("Lost the right to write (%s). Trying again.", str(error).rstrip("."))
             except (RunError, KafkaException) as error:
                 log.error("%s Trying again.", error)
             self.standing, self.is_ready = None, False

@@ -14,7 +14,6 @@ from streams.engine.compiling import warm_up
 from streams.errors import CusumerError
 from streams.faust_bridge.group import FaustGroup
 from streams.live.membership import Options
-from streams.live.ownership import Ownership
 from streams.live.topics import Topics
 from streams.live.worker import Worker
 from streams.monitor import Monitor
@@ -30,6 +29,8 @@ log = logging.getLogger(__name__)
 
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 ADVICE_SECONDS = 2.0
+USUAL_LAG, ROUNDS_TO_SETTLE = 100, 5
+"""While a backlog is read, its partitions lie hours apart for no fault of their clocks."""
 SWITCH_SECONDS = 0.0005
 """A batch lets go of the interpreter dozens of times, and waits this long for a save each time."""
 
@@ -77,7 +78,7 @@ async def _run(config: Config) -> None:
     for number in STOP_SIGNALS:
         loop.add_signal_handler(number, worker.stop)
     memory.collect_seldom()
-    advice = asyncio.create_task(_advise(worker.ownership, monitors))
+    advice = asyncio.create_task(_advise(worker, monitors))
     try:
         await worker.run()
     finally:
@@ -112,10 +113,10 @@ def _compiled(config: Config) -> list[Monitor]:
     return monitors
 
 
-async def _advise(ownership: Ownership, monitors: Sequence[Monitor]) -> None:
+async def _advise(worker: Worker, monitors: Sequence[Monitor]) -> None:
     """Say once each thing that suggests a wrong config."""
     said: set[object] = set()
-    totals = ownership.totals
+    totals, rounds_level = worker.ownership.totals, 0
     while True:
         await asyncio.sleep(ADVICE_SECONDS)
         advice: dict[object, str] = {
@@ -123,8 +124,10 @@ async def _advise(ownership: Ownership, monitors: Sequence[Monitor]) -> None:
             for reason in totals.rejects
         }
         advice |= {found.subject: found.sentence for found in advise(totals, monitors)}
-        for name, (seconds, partition) in ownership.spreads().items():
-            if seconds > HOUR:
+        is_behind = any(lag > USUAL_LAG for lag in worker.lag.lags().values())
+        rounds_level = 0 if is_behind else rounds_level + 1
+        for name, (seconds, partition) in worker.ownership.spreads().items():
+            if seconds > HOUR and rounds_level >= ROUNDS_TO_SETTLE:
                 advice["spread", name] = (
                     f'monitor "{name}": partition {partition} of its topic is '
                     f"{seconds / HOUR:,.1f} hours behind another, and alarms wait for it. If it is "

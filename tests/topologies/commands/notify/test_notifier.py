@@ -9,8 +9,8 @@ from threading import Event
 import pytest
 
 from streams.errors import InputError
+from streams.kafka.transactions import LostError
 from streams.kafka.writer import Writer
-from streams.state.changelog import FencedError
 from tests.alarms import alarm, host, recovery
 from tests.commands import CUSUMER, wait_for
 from tests.streams.live.deployment import WorkerProcess
@@ -110,7 +110,7 @@ def test_the_ledger_keeps_entries_of_any_size_for_one_writer_at_a_time(broker, u
     old.write({"a/large": large, "a/shrinks": large, "a/goes": large}, {"at": 1})
     old.write({"a/shrinks": b"small", "a/goes": None}, {"at": 2})
     new = ledger.Ledger(broker.cluster, unique)
-    with pytest.raises(FencedError):
+    with pytest.raises(LostError, match=r"fenced|old epoch"):
         old.write({"a/stale": b"x"}, {"at": 3})
     assert new.read() == ({"a/large": large, "a/shrinks": b"small"}, {"version": 1, "at": 2})
 
