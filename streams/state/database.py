@@ -11,6 +11,7 @@ from pathlib import Path
 import rocksdict
 
 from streams.state.table import BOOKMARK_KEY, DiskError, Table, on_disk
+from streams.state.trial import is_fatal_to_open
 
 log = logging.getLogger(__name__)
 
@@ -94,6 +95,8 @@ def open_database(path: Path) -> rocksdict.Rdict:
     options.set_max_open_files(128)
     options.set_keep_log_file_num(2)
     with on_disk(path):
+        if is_fatal_to_open(path):
+            raise DiskError(path, "RocksDB cannot read it")
         return rocksdict.Rdict(str(path), options)
 
 

@@ -2,9 +2,11 @@
 
 FAULT is `SIGNAL:POINT`, which strikes when a checkpoint next passes that point after the worker has
 had SIGUSR1; or `drop-batches`, which leaves it deaf from SIGUSR1 on, with no error to tell it so;
-or `no-skipping`, which breaks the worker so as to test the tests.
+or `hang`, which spins with the interpreter held from SIGUSR1 on; or `no-skipping`,
+which breaks the worker so as to test the tests.
 """
 
+import itertools
 import os
 import signal
 import sys
@@ -108,6 +110,8 @@ if __name__ == "__main__":
     fault = sys.argv.pop(1)
     if fault == "no-skipping":
         source_partition.resume_offsets = trust_the_group_offset
+    elif fault == "hang":
+        signal.signal(signal.SIGUSR1, lambda *_: sum(itertools.repeat(0)))
     elif fault == "drop-batches":
         drop_batches()
     else:

@@ -73,3 +73,13 @@ def test_a_worker_that_cannot_reach_kafka_says_that_it_cannot_tell(one_node, dep
     getattr(one_node, fault)(1)
 
     await_unready(worker, "cannot tell")
+
+
+@pytest.mark.soak
+def test_a_worker_that_hangs_with_the_interpreter_held_says_where_and_exits(deployment):
+    deployment.configure(session_timeout=SESSION)
+    worker = deployment.start(launcher=saboteur.launcher("hang")).await_ready()
+    worker.process.send_signal(signal.SIGUSR1)
+
+    assert worker.exit_status() == 1
+    assert "saboteur.py" in worker.log.partition("Timeout (0:01:00)")[2]

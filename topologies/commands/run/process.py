@@ -1,6 +1,7 @@
 """A worker from start to exit."""
 
 import asyncio
+import faulthandler
 import logging
 import os
 import signal
@@ -15,6 +16,7 @@ from streams.errors import CusumerError
 from streams.faust_bridge.group import FaustGroup
 from streams.live.membership import Options
 from streams.live.topics import Topics
+from streams.live.watchdog import PATIENT
 from streams.live.worker import Worker
 from streams.monitor import Monitor
 from streams.series.clock import HOUR
@@ -79,10 +81,12 @@ async def _run(config: Config) -> None:
         loop.add_signal_handler(number, worker.stop)
     memory.collect_seldom()
     advice = asyncio.create_task(_advise(worker, monitors))
+    pulse = asyncio.create_task(_show_life(PATIENT * settings.session_timeout))
     try:
         await worker.run()
     finally:
         advice.cancel()
+        pulse.cancel()
 
 
 def _options(config: Config) -> Options:
@@ -111,6 +115,13 @@ def _compiled(config: Config) -> list[Monitor]:
             *(monitor.detector.kind, monitor.threshold),
         )
     return monitors
+
+
+async def _show_life(seconds: float) -> None:
+    """A call that never lets go of the interpreter would silence the watchdog too."""
+    while True:
+        faulthandler.dump_traceback_later(seconds, exit=True)
+        await asyncio.sleep(min(seconds / 10, 5))
 
 
 async def _advise(worker: Worker, monitors: Sequence[Monitor]) -> None:
