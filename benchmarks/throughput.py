@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import astuple
 from functools import partial
+from itertools import product
 from statistics import median
 from typing import NamedTuple
 
@@ -107,21 +108,27 @@ def backlog_of(harness: Harness, keys: int, realistic: bool, records: int | None
 def compare(
     harness: Harness, title: str, field: Sequence[Contender], backlogs: Sequence[Backlog]
 ) -> None:
-    """Each beside the first. One that fails gets no figures, and the rest still run."""
-    failed = []
+    """Each beside the first. One that fails gets no figures, and the rest still run.
+
+    Repeats take turns, so that a machine whose speed drifts favours no one.
+    """
+    failed: list[str] = []
+    runs: dict[Contender, list[tuple[float, ...]]] = {contender: [] for contender in field}
+    for _, (contender, backlog) in product(
+        range(harness.repeats), zip(field, backlogs, strict=True)
+    ):
+        try:
+            if contender in runs:
+                runs[contender].append(astuple(contender.measure(harness, backlog)))
+        except BenchmarkError as error:
+            failed.append(contender.name)
+            del runs[contender]
+            print(f"{contender.name}: {error}", file=sys.stderr)
 
     def rows() -> Iterator[Sequence[object]]:
         first = None
-        for contender, backlog in zip(field, backlogs, strict=True):
-            try:
-                runs = [
-                    astuple(contender.measure(harness, backlog)) for _ in range(harness.repeats)
-                ]
-            except BenchmarkError as error:
-                failed.append(contender.name)
-                print(f"{contender.name}: {error}", file=sys.stderr)
-                continue
-            own, name = Measurement(*map(median, zip(*runs, strict=True))), contender.name
+        for contender, measured in runs.items():
+            own, name = Measurement(*map(median, zip(*measured, strict=True))), contender.name
             if contender.snapshots_by_the_clock and own.seconds < SNAPSHOT_SECONDS:
                 name += " (too brief to include a snapshot: raise --scale)"
             first = first or own
