@@ -73,6 +73,7 @@ class Workers:
 
     def stop(self, records: float) -> Mark:
         """They publish and save all that they have done, and exit."""
+        self.peak_mb()  # It cannot be read once a process has gone.
         for process in self.processes:
             process.popen.terminate()
         for process in self.processes:

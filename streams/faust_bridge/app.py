@@ -14,6 +14,9 @@ from streams.faust_bridge.tables import StateTable, WithoutRecovery
 from streams.kafka.cluster import Cluster
 from streams.live.membership import Options
 
+FETCHES_QUEUED = 8
+"""For each agent. It is set for the app, as an agent's queue ignores its topic's `maxsize`."""
+
 
 class WholeFetch(faust.Schema[None, Any]):
     def loads_key(self, app: Any, message: Any, **options: Any) -> None:
@@ -62,6 +65,7 @@ class App(faust.App):
             broker_request_timeout=options.session_timeout + 1,  # Faust insists; it is not used.
             topic_allow_declare=False,
             topic_disable_leader=True,
+            stream_buffer_maxsize=FETCHES_QUEUED,
             stream_wait_empty=False,
             web_enabled=False,
         )

@@ -14,8 +14,6 @@ from streams.live.membership import Assignment, Member, Options
 from streams.live.topics import Topics
 from streams.records import Source
 
-FETCHES_QUEUED = 4
-
 
 class FaustGroup:
     def __init__(self, options: Options, cluster: Cluster, topics: Topics) -> None:
@@ -37,7 +35,7 @@ class FaustGroup:
         for agent, names in (("detect", sources), ("detect_series", series)):
             if names:
                 # With acks off, Faust never commits these topics.
-                fetches = app.topic(*names, schema=WholeFetch(), acks=False, maxsize=FETCHES_QUEUED)
+                fetches = app.topic(*names, schema=WholeFetch(), acks=False)
                 app.agent(fetches, name=agent)(self._detect)
         app.on_partitions_revoked.connect(self._on_revoked)
         app.on_partitions_assigned.connect(self._on_assigned)

@@ -103,6 +103,10 @@ class Partition(ABC):
         )
 
     @property
+    def is_catching_up(self) -> bool:
+        return self.next_offset < min(self._silent_until.values())
+
+    @property
     def keyed(self) -> list[StoredMonitor]:
         """The monitors that keep detectors here."""
         return [monitor for monitor in self.monitors if isinstance(monitor, StoredMonitor)]

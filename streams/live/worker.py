@@ -32,6 +32,8 @@ log = logging.getLogger(__name__)
 WATCH_SECONDS = 3.0
 MEASURE_SECONDS = 0.02
 """Measuring what is held takes a look at every partition, which is too much for each batch."""
+SHARE_OF_REPEATED_WORK = 0.5
+"""Or a save would fall due before a successor has caught up, and slow it."""
 STOP_SECONDS, LEAVE_SECONDS = 120.0, 10.0
 GROUP = "group"
 
@@ -122,11 +124,11 @@ class Worker:
             return
         # Waiting for a save's threads is no work that a successor would have to repeat.
         clock = time.thread_time if self.writing.saver.running.locked() else time.monotonic
-        began = clock()
+        began, share = clock(), SHARE_OF_REPEATED_WORK if partition.is_catching_up else 1
         for output in partition.process(batch):
             self._outputs.send(output)
             self.writing.publisher.add(output.alarms)
-        self.writing.schedule.note_work(clock() - began)
+        self.writing.schedule.note_work(share * (clock() - began))
 
     async def _fetch_schemas(self, needed: SchemasNeededError) -> None:
         """Until the registry answers, or the partition is revoked and will be fetched again."""

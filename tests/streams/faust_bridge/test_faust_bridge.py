@@ -3,9 +3,11 @@
 An override of a method that has moved would be ignored in silence, so an upgrade fails here first.
 """
 
+import asyncio
 import inspect
 import re
 from pathlib import Path
+from unittest.mock import Mock
 
 import faust
 import pytest
@@ -13,6 +15,7 @@ from faust.tables import TableManager
 from faust.transport.drivers.aiokafka import Consumer
 
 import streams
+from streams.faust_bridge.app import FETCHES_QUEUED, App
 
 PRIVATE_NAMES = {
     faust.App: "_new_transport _fetcher",
@@ -43,3 +46,16 @@ def test_no_private_name_is_used_that_is_not_listed():
         used |= set(re.findall(r"^    (?:async )?def (_[a-z]\w+)", source, re.MULTILINE)) - own
 
     assert used == {name for names in PRIVATE_NAMES.values() for name in names.split()}
+
+
+def test_an_agent_that_is_held_up_lets_only_a_few_fetches_gather(tmp_path):
+    async def queue_size():
+        options = Mock(group="fleet", state_dir=tmp_path, standbys=0, session_timeout=10)
+        app = App(options, Mock())
+
+        async def detect(stream):
+            """It is never started."""
+
+        return app.agent(app.topic("source"))(detect).stream().channel.queue.maxsize
+
+    assert asyncio.run(queue_size()) == FETCHES_QUEUED < 20
