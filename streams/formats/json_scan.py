@@ -24,7 +24,8 @@ NODE, CLOSER, ELEMENTS = range(3)
 """An object or an array that is open."""
 START, STOP, START_GAP, STOP_GAP = range(4)
 """Where a gap between the model's scalars lies; or a node's value, with the gaps at its ends."""
-MAX_DEPTH, MAX_GAPS = 64, 1024
+MAX_DEPTH, MAX_GAPS = 64, 512
+"""It declines more. orjson refuses some valid records of about a thousand short values."""
 OPEN_OBJECT, CLOSE_OBJECT, OPEN_ARRAY, CLOSE_ARRAY, COMMA, COLON = b"{}[],:"
 
 Tree = tuple[Integers, Integers, Bytes]
@@ -60,7 +61,7 @@ def _scan(
         at, stop = records[1][i], records[1][i] + records[2][i]
         if not 0 < stop - at <= MAX_RECORD_BYTES:
             continue
-        is_alike = 0 < count <= MAX_GAPS and _is_like_model(data, at, stop, gaps, count, shifts)
+        is_alike = count > 0 and _is_like_model(data, at, stop, gaps, count, shifts)
         if not is_alike:
             count = _walk(data, at, stop, tree, stack, gaps, places)
         vouched[i] = count > 0
@@ -107,8 +108,9 @@ def _walk(
             if node == AMBIGUOUS or places[node, STOP] != NULL:  # Or it has been met before.
                 return 0
             places[node, START], places[node, START_GAP] = at, gap
-        if gap < MAX_GAPS:
-            gaps[gap, START], gaps[gap, STOP] = gap_start, at
+        if gap + 1 == MAX_GAPS:
+            return 0
+        gaps[gap, START], gaps[gap, STOP] = gap_start, at
         if (byte == OPEN_OBJECT) | (byte == OPEN_ARRAY):
             if depth == MAX_DEPTH:
                 return 0
@@ -140,8 +142,7 @@ def _walk(
         else:
             node, at = _member(data, at, stop, tree, parent)
         elements += 1
-    if gap < MAX_GAPS:
-        gaps[gap, START], gaps[gap, STOP] = gap_start, stop
+    gaps[gap, START], gaps[gap, STOP] = gap_start, stop
     return gap + 1 if at == stop else 0
 
 

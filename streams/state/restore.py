@@ -1,12 +1,14 @@
 """Bringing local tables level with their changelogs."""
 
 import logging
+import time
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import closing, contextmanager
 from threading import Event
 from typing import Protocol
 
 from streams.errors import RunError
+from streams.kafka.admin import ClusterError
 from streams.kafka.cluster import Cluster, Topic
 from streams.kafka.reader import Reader
 from streams.records import Source
@@ -17,6 +19,7 @@ from streams.state.table import Bookmark, DiskError, Table
 log = logging.getLogger(__name__)
 
 ROWS_AT_ONCE = 5000
+SECOND_LOOK_SECONDS = 3.0
 
 
 class Tables(Protocol):
@@ -116,9 +119,16 @@ class Restorer:
                 # This has it set aside and not erased, as it may be the only copy left.
                 raise DiskError(table.path, "it was copied from another changelog")
             if bookmark.next_offset > end:
+                self._refuse_stale_end(self.changelog(source), end)
                 raise DamagedStateError("it is ahead of its changelog")
             return bookmark.next_offset
         return 0
+
+    def _refuse_stale_end(self, changelog: Source, end: int) -> None:
+        """A broker that wakes from a freeze may answer for a moment as if it still led."""
+        time.sleep(SECOND_LOOK_SECONDS)
+        if self._cluster.end_offsets([changelog], committed=False)[changelog] > end:
+            raise ClusterError(f"A broker gave an outdated end for {changelog}.", "Try again.")
 
     def _is_sound(self, source: Source) -> bool:
         with self._discarding_damage(source):

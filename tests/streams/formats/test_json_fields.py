@@ -42,6 +42,12 @@ def test_a_fault_is_seen_even_in_a_field_that_is_not_wanted(wrong):
     assert found([bad, good, bad]).declined.tolist() == [0, 2]
 
 
+def test_a_record_of_very_many_values_is_left_to_orjson():
+    records = [b'{\n "value":1,"xs":[%s]}' % b",".join([b"7"] * n) for n in (510, 511, 967, 510)]
+
+    assert found(records).declined.tolist() == [1, 2]
+
+
 def test_a_record_is_not_completed_by_its_neighbour():
     whole = '{"value":[1.5e3,true,"é\\u00e9 and some more"]}'.encode()
     halves = [part for at in range(1, len(whole)) for part in (whole, whole[:at], whole[at:])]
