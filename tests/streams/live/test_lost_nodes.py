@@ -191,6 +191,18 @@ def report(deployment, key, first_minute, values):
     deployment.writer.flush()
 
 
+def worker_ahead_of_a_replica(three_nodes, deployment, series):
+    """It has read 300 records, of which node 2 holds only the first 100."""
+    for topic, config in faults.own_topics(deployment, series=series).items():
+        deployment.create(topic, 1, replica_assignment=[[3, 2, 1]], config=config)
+    report(deployment, "kept", 0, [0] * 100)
+    worker = deployment.start().await_ready()
+    three_nodes.stop(2)
+    report(deployment, "lost", 100, [0] * 200)
+    deployment.await_checkpointed()
+    return worker
+
+
 @pytest.mark.soak
 @pytest.mark.parametrize("meanwhile", ["frozen", "stopped"])
 @pytest.mark.parametrize("path", ["direct", "series"])
@@ -198,13 +210,7 @@ def test_records_that_replace_truncated_ones_are_read(three_nodes, deploy, path,
     deployment = deploy(three_nodes, partitions=1, replica_assignment=[[1, 2]], config=UNCLEAN)
     windows = {"every": "1m", "grace": "10m"} if path == "series" else {}
     deployment.configure(deployment.monitor(time="ts", **windows))
-    for topic, config in faults.own_topics(deployment, series=path == "series").items():
-        deployment.create(topic, 1, replica_assignment=[[3, 2, 1]], config=config)
-    report(deployment, "kept", 0, [0] * 100)
-    worker = deployment.start().await_ready()
-    three_nodes.stop(2)
-    report(deployment, "lost", 100, [0] * 200)
-    deployment.await_checkpointed()
+    worker = worker_ahead_of_a_replica(three_nodes, deployment, series=path == "series")
 
     # It must not see the source while that is short, or a plain "out of range" would tell it.
     worker.freeze() if meanwhile == "frozen" else worker.stop()
@@ -230,13 +236,7 @@ def test_records_that_replace_truncated_ones_are_read(three_nodes, deploy, path,
 def test_silence_is_reported_though_nothing_replaces_the_truncated_records(three_nodes, deploy):
     deployment = deploy(three_nodes, partitions=1, replica_assignment=[[1, 2]], config=UNCLEAN)
     deployment.configure(deployment.monitor(silence="15s", grace="1s"))
-    for topic, config in faults.own_topics(deployment, series=True).items():
-        deployment.create(topic, 1, replica_assignment=[[3, 2, 1]], config=config)
-    report(deployment, "kept", 0, [0] * 100)
-    worker = deployment.start().await_ready()
-    three_nodes.stop(2)
-    report(deployment, "lost", 100, [0] * 200)
-    deployment.await_checkpointed()
+    worker = worker_ahead_of_a_replica(three_nodes, deployment, series=True)
 
     def silent_keys():
         return {alarm["key"] for alarm in deployment.alarms() if alarm["type"] == "silence"}
