@@ -7,8 +7,10 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.brokers import HAS_LOCAL_KAFKA, chosen_kind, start_broker
-from tests.nodes import OwnCluster
+from tests.nodes import DistantNode, OwnCluster
 from tests.streams.live.deployment import Deployment
+
+pytest.register_assert_rewrite("tests.streams.live.series_load")
 
 broker_kind = cache(chosen_kind)
 
@@ -50,6 +52,19 @@ def shared_nodes():
 def one_node():
     with OwnCluster(1) as started:
         yield started
+
+
+@pytest.fixture(scope="session")
+def shared_distant_node():
+    with DistantNode() as started:
+        yield started
+
+
+@pytest.fixture
+def distant_node(shared_distant_node):
+    """Tests share it by xdist_group("distant-node")."""
+    yield shared_distant_node
+    shared_distant_node.relay.mend()
 
 
 @pytest.fixture

@@ -1,14 +1,18 @@
 """A cluster of a test's own, whose nodes it may stop, kill, freeze and move."""
 
+import asyncio
 import runpy
 from contextlib import closing, suppress
 
 import pytest
+from aiokafka.protocol.metadata import MetadataRequest
 from confluent_kafka import Consumer, KafkaException, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource
 
+from streams.kafka.wire.brokers import Brokers
 from tests.brokers import START, Broker, if_answered
 from tests.commands import wait_for
+from tests.relay import Relay
 
 _script = runpy.run_path(str(START.with_name("nodes.py")))
 Nodes, classpath = _script["Nodes"], _script["classpath"]
@@ -110,3 +114,76 @@ class OwnCluster(Nodes):
         self.admin.incremental_alter_configs([resource])[resource].result()
         transactional = {**self.connection.for_librdkafka(), "transactional.id": "first"}
         Producer(transactional).init_transactions(60)
+
+
+class RelayedCluster(OwnCluster):
+    relay: Relay
+
+    def __exit__(self, *failure):
+        super().__exit__(*failure)
+        self.relay.close()
+
+
+class DistantNode(RelayedCluster):
+    """One node, which clients reach through `relay`."""
+
+    def __init__(self):
+        super().__init__(1)
+        (node,) = self.nodes.values()
+        self.relay = Relay(node.ports["MAIN"])
+        ways = _advertised(node, BOOT=self.relay.address, MAIN=self.relay.address)
+        node.overrides["advertised.listeners"] = _listed(ways)
+
+
+class SeverableCluster(RelayedCluster):
+    """Node 1 is the only controller, and is reached through `relay`."""
+
+    def __init__(self):
+        super().__init__(3)
+        controller, *others = self.nodes.values()
+        self.relay, self._severed = Relay(controller.ports["CONTROLLER"]), set()
+        for node in self.nodes.values():
+            node.overrides["controller.quorum.voters"] = f"1@{self.relay.address}"
+        controller.overrides["advertised.listeners"] = _listed(
+            _advertised(controller, CONTROLLER=self.relay.address)
+        )
+        for node in others:
+            own = {name: node.address(name) for name in node.ports if name != "CONTROLLER"}
+            node.overrides |= {"process.roles": "broker", "listeners": _listed(own)}
+
+    @property
+    def running(self):
+        return super().running - self._severed
+
+    def sever(self):
+        """The others replace node 3. It never hears of it, and answers clients as before."""
+        self.relay.on_request = lambda sent: None if _client_id(sent).endswith(b"3") else sent
+        wait_for(
+            lambda: not any(3 in asyncio.run(self._known_to(n)) for n in (1, 2)), "its fencing"
+        )
+        self._severed = {3}
+        self.await_settled()
+        assert 3 in asyncio.run(self._known_to(3)), "it was not to hear"
+
+    async def _known_to(self, number):
+        address = "127.0.0.1", self.nodes[number].ports["MAIN"]
+        with closing(Brokers(self.connection)) as brokers:
+            return [node for node, *_ in (await brokers.ask(address, MetadataRequest([]))).brokers]
+
+    def heal(self):
+        self.relay.mend()
+        self._severed = set()
+        super().heal()
+
+
+def _client_id(request):
+    return request[10 : 10 + int.from_bytes(request[8:10])]
+
+
+def _advertised(node, **others):
+    usual = {"BOOT": "MAIN", "MAIN": "MAIN", "PEERS": "PEERS"}
+    return {name: node.address(target) for name, target in usual.items()} | others
+
+
+def _listed(listeners):
+    return ",".join(f"{name}://{address}" for name, address in listeners.items())

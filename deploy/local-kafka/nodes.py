@@ -76,6 +76,7 @@ class Node:
         self.data, self.log, self.settings = folder / "data", folder / "log", folder / "properties"
         self.process: subprocess.Popen[bytes] | None = None
         self.frozen = False
+        self.overrides: dict[str, object] = {}
         folder.mkdir()
 
     @property
@@ -201,7 +202,8 @@ class Nodes:
             "transaction.state.log.replication.factor": replicas,
             "transaction.state.log.min.isr": min(2, replicas),
         }
-        lines = [f"{name}={value}" for name, value in (own | self._overrides).items()]
+        own |= self._overrides | node.overrides
+        lines = [f"{name}={value}" for name, value in own.items()]
         yours = Path(os.environ.get("KAFKA_PROPERTIES", os.devnull)).read_text()
         node.settings.write_text("\n".join([SETTINGS, *lines, yours]))
         return str(node.settings)

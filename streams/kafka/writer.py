@@ -18,6 +18,10 @@ SOCKET_MILLISECONDS = 12_000
 """So that a frozen broker is given up soon after the cluster has replaced it."""
 PRODUCER_SETTINGS = {
     "enable.idempotence": True,
+    # With more, idempotence fails when a request is refused. A broker that does not yet know the
+    # producer takes the next request, and the first is then reported as written. A broker that
+    # does know it makes the producer start afresh, and repeat what other partitions already hold.
+    "max.in.flight": 1,
     # librdkafka's own default puts most keys in another partition than Java clients do.
     "partitioner": "murmur2_random",
     "compression.type": "lz4",

@@ -31,7 +31,7 @@ class Session:
         self.is_lost = False
         alarms_id, state_id = transactional_ids(group, OWNER)
         changelogs = [topic.name for topic in topics.changelogs.values()]
-        state = batching(min(limit, topics.limit(*changelogs))) | {"max.in.flight": 2}
+        state = batching(min(limit, topics.limit(*changelogs)))
         for seconds in STATE_SECONDS:
             try:
                 self.state = Transactor(connection, state_id, seconds, state)

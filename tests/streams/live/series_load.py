@@ -56,6 +56,8 @@ def until(end, events):
 
 
 def assert_counted_once(deployment, log, end):
+    held = sum(b'"route"' in value for _, _, value in deployment.records(deployment.topic))
+    assert held == len(log), "the load itself was not written exactly once"
     snapshots = {value for _, _, value in deployment.records(f"{deployment.name}-snapshots")}
     events = until(end, map(json.loads, snapshots))
     failed = [record | {"failed": record["status"] >= 500} for record in log]
