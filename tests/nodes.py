@@ -95,9 +95,14 @@ class OwnCluster(Nodes):
     def delete_topics(self):
         """Or every later restart would have to load them."""
         self.heal()
-        names = [name for name in self.admin.list_topics(timeout=30).topics if name[:2] != "__"]
-        for deletion in self.admin.delete_topics(names).values() if names else ():
-            deletion.result()
+
+        def delete_all():
+            names = [name for name in self.admin.list_topics(timeout=30).topics if name[:2] != "__"]
+            for deletion in self.admin.delete_topics(names).values() if names else ():
+                deletion.result()
+            return True
+
+        wait_for(lambda: if_answered(delete_all), "the topics' deletion")
 
     def _make_internal_topics(self):
         """Kafka makes them on first use, which fails while a node is away."""

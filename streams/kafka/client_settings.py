@@ -32,7 +32,9 @@ REFUSED = {
     ),
     "a key must stay in its partition": "partitioner",
     "a topic made by accident would have the wrong settings": "allow.auto.create.topics",
-    "a lost or moved broker must be noticed": "metadata.recovery.* topic.blacklist",
+    "a lost or moved broker must be noticed": (
+        "metadata.recovery.* topic.blacklist enable.sparse.connections"
+    ),
     "the address is set by brokers in [kafka]": "bootstrap.servers metadata.broker.list test.*",
     "TLS and the login have their own settings in [kafka], which reach every client": (
         "security.protocol sasl.* enable.sasl.* ssl.* ssl_* enable.ssl.* https.*"

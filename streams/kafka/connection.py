@@ -53,6 +53,8 @@ class Connection:
             "oauth_cb": self.tokens and self.tokens.for_librdkafka,
             "allow.auto.create.topics": False,
             "enable.metrics.push": False,
+            # When a broker stops acknowledging, another must be at hand to say who leads now.
+            "enable.sparse.connections": False,
             "reconnect.backoff.max.ms": 2000,
             "socket.nagle.disable": True,
             "logger": librdkafka_log,

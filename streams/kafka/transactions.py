@@ -15,7 +15,7 @@ from streams.kafka.pace import Pace
 from streams.kafka.writer import PRODUCER_SETTINGS, SOCKET_MILLISECONDS, refusal
 from streams.records import Source
 
-ATTEMPT_SECONDS = 5.0
+ATTEMPT_SECONDS, START_SECONDS = 5.0, 10.0
 STALL_SECONDS = 60.0
 """With nothing delivered for this long, a transaction is given up."""
 MOST_BYTES_UNDELIVERED = 8 << 20
@@ -93,22 +93,30 @@ class Transactor:
             connecting = connection.for_librdkafka()
         except CusumerError as error:  # The issuer of tokens may come back.
             raise LostError(str(error)) from None
-        self._producer: Any = Producer(
-            {
-                **PRODUCER_SETTINGS,
-                **connecting,
-                "transactional.id": name,
-                "transaction.timeout.ms": round(1000 * seconds),
-                "socket.timeout.ms": min(SOCKET_MILLISECONDS, round(1000 * seconds)),
-                "retry.backoff.ms": 10,
-                "throttle_cb": self.pace.on_throttle,
-                **settings,
-                # The pace alone bounds the queue.
-                "queue.buffering.max.messages": 0,
-                "queue.buffering.max.kbytes": 1 << 20,
-            }
-        )
-        self._patiently(self._producer.init_transactions)
+        self._settings = {
+            **PRODUCER_SETTINGS,
+            **connecting,
+            "transactional.id": name,
+            "transaction.timeout.ms": round(1000 * seconds),
+            "socket.timeout.ms": min(SOCKET_MILLISECONDS, round(1000 * seconds)),
+            "retry.backoff.ms": 10,
+            "throttle_cb": self.pace.on_throttle,
+            **settings,
+            # The pace alone bounds the queue.
+            "queue.buffering.max.messages": 0,
+            "queue.buffering.max.kbytes": 1 << 20,
+        }
+        self._producer: Any = Producer(self._settings)
+        self._patiently(self._start)
+
+    def _start(self, seconds: float) -> None:
+        """A producer never gives up a coordinator that answers, though that has been replaced."""
+        try:
+            self._producer.init_transactions(max(seconds, START_SECONDS))
+        except KafkaException as failure:
+            if error_of(failure).retriable():
+                self._producer = Producer(self._settings)
+            raise
 
     def prepare(self, topic: str) -> None:
         """Look a topic up now, or its first record waits a second for that."""

@@ -8,13 +8,14 @@ from dataclasses import replace
 from streams.engine.totals import Totals
 from streams.errors import RunError
 from streams.kafka.cluster import Cluster
+from streams.kafka.transactions import Generation
 from streams.live.commits import Commit
 from streams.live.membership import Assignment, Options
 from streams.live.outputs import Outputs
 from streams.live.partition import Partition, Storage
 from streams.live.series_partition import SeriesPartition
 from streams.live.source_partition import SourcePartition
-from streams.live.succession import Succession
+from streams.live.succession import Settlement, Succession
 from streams.live.topics import Topics
 from streams.monitor import Monitor
 from streams.records import Source
@@ -38,7 +39,6 @@ class Ownership:
         self.standby: frozenset[Source] = frozenset()
         self.totals = Totals()
         self.restorer = Restorer(cluster, topics.changelogs, tables)
-        self._succession = Succession(cluster, topics, options.group, self.restorer.abandon)
         self._monitors, self._options, self._outputs = monitors, options, outputs
         self._cluster, self._topics, self._tables = cluster, topics, tables
 
@@ -63,21 +63,23 @@ class Ownership:
                 del self.active[source]
         self.standby = assignment.standby
 
-    def take_over(self, wanted: Collection[Source]) -> list[Partition]:
-        """Those that can be had now. It blocks, and leaves it to the caller to make them active."""
-        began, changelog_of = time.monotonic(), self._topics.changelog_of
-        online = self._cluster.online([*wanted, *map(changelog_of, wanted)])
-        if not (sources := sorted(s for s in wanted if {s, changelog_of(s)} <= online)):
+    def settle(self, wanted: Collection[Source], generation: Generation) -> Settlement:
+        """It blocks."""
+        abandon = self.restorer.abandon
+        return Succession(self._cluster, self._topics, generation, abandon).settle(wanted)
+
+    def take_over(self, settlement: Settlement) -> list[Partition]:
+        """It blocks, and leaves it to the caller to make them active."""
+        if not (sources := sorted(settlement.changelog_ends)) or self.restorer.abandon.is_set():
             return []
-        commits = self._succession.settle(sources)
-        self.restorer.restore(sources)
+        self.restorer.restore(settlement.changelog_ends)
         if self.restorer.abandon.is_set():
             return []
-        partitions = self._open(sources, commits)
+        partitions = self._open(sources, settlement.commits)
         keys = sum(sum(m.keys_by_phase().values()) for part in partitions for m in part.keyed)
         log.info(
             "Took over %s with the state of %s keys in %.1f s.",
-            *(", ".join(map(str, sources)), f"{keys:,}", time.monotonic() - began),
+            *(", ".join(map(str, sources)), f"{keys:,}", time.monotonic() - settlement.began),
         )
         return partitions
 

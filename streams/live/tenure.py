@@ -3,11 +3,14 @@
 import asyncio
 import logging
 
+from streams.kafka import barrier
 from streams.kafka.admin import ClusterError
 from streams.kafka.transactions import LostError
 from streams.live.membership import Assignment, Group
 from streams.live.ownership import Ownership
+from streams.live.watchdog import Watchdog
 from streams.live.writing import Writing, happens
+from streams.records import Source
 from streams.state.restore import CorruptTablesError
 
 log = logging.getLogger(__name__)
@@ -17,15 +20,16 @@ ROUND_SECONDS = 2.0
 
 class Tenure:
     def __init__(
-        self, assignment: Assignment, ownership: Ownership, writing: Writing, group: Group
+        self,
+        assignment: Assignment,
+        ownership: Ownership,
+        writing: Writing,
+        group: Group,
+        watchdog: Watchdog,
     ) -> None:
         self.over = asyncio.Event()
-        self._assignment, self._ownership, self._writing, self._group = (
-            assignment,
-            ownership,
-            writing,
-            group,
-        )
+        self._assignment, self._ownership, self._writing = assignment, ownership, writing
+        self._group, self._watchdog = group, watchdog
         self._trouble: str | None = "It is restoring its partitions."
         self._rebuilt: set[str] = set()
         ownership.restorer.abandon.clear()
@@ -58,19 +62,28 @@ class Tenure:
             return
         await self._writing.start(self._assignment)
         self._fetch()
-        if wanted := self._assignment.active - ownership.active.keys():
-            taken = await asyncio.to_thread(ownership.take_over, wanted)
-            await self._writing.take_up(taken)
-            self._fetch()
+        obstacles = await self._take_up(self._assignment.active - ownership.active.keys())
         if self.over.is_set() or self._writing.is_lost:
             return
-        if waiting := sorted(self._assignment.active - ownership.active.keys()):
-            self._complain(
-                f"{waiting[0]} or its changelog has no leader, so it is not being watched."
-            )
+        if obstacles:
+            source, obstacle = min(obstacles.items())
+            self._complain(f"{source} is not being watched: {obstacle} Check the cluster.")
         else:
             self._trouble = None
             log.info("Ready: %d active, %d standby.", len(ownership.active), len(ownership.standby))
+
+    async def _take_up(self, wanted: frozenset[Source]) -> dict[Source, str]:
+        """Returns why some cannot be had."""
+        if not wanted:
+            return {}
+        ownership, generation = self._ownership, self._assignment.generation
+        with self._watchdog.waiting_for(
+            "earlier owners' transactions to end", allowance=barrier.SECONDS
+        ):
+            settlement = await asyncio.to_thread(ownership.settle, wanted, generation)
+        await self._writing.take_up(await asyncio.to_thread(ownership.take_over, settlement))
+        self._fetch()
+        return settlement.obstacles
 
     def _fetch(self) -> None:
         for source, partition in self._ownership.active.items():
@@ -88,6 +101,6 @@ class Tenure:
         self._group.tables.discard(damage.topic)
 
     def _complain(self, trouble: str) -> None:
-        if trouble != self._trouble:
+        if trouble != self._trouble and not self.over.is_set():
             log.warning("%s Still trying.", trouble)
         self._trouble = trouble

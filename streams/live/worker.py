@@ -151,7 +151,9 @@ class Worker:
     def on_assigned(self, assignment: Assignment) -> None:
         self.watchdog.end(GROUP)
         if not self._stopping.is_set() and not self._failure.done():
-            self._tenure = Tenure(assignment, self.ownership, self.writing, self.group)
+            self._tenure = Tenure(
+                assignment, self.ownership, self.writing, self.group, self.watchdog
+            )
             self._holding = self._spawn(self._tenure.hold())
 
     async def on_missing(self, missing: Missing) -> None:

@@ -7,6 +7,7 @@ monitor name, 2, a number    readings that wait for their turn
 monitor name, 3, a number    a source partition's readings whose times are in doubt
 monitor name, 4, the key     the last point of a cumulative histogram
 NUL, "progress"              JSON: how far each monitor has got, and under which settings
+NUL, "barrier"               a tombstone, from `streams.kafka.barrier`
 
 A header is the version (1 byte), 3 zeros and a fingerprint (4). Format 1 did not pack its rows.
 Numbers are little-endian. A checkpoint writes its rows and the progress in one transaction.

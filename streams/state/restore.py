@@ -1,14 +1,13 @@
 """Bringing local tables level with their changelogs."""
 
 import logging
-import time
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import closing, contextmanager
 from threading import Event
 from typing import Protocol
 
 from streams.errors import RunError
-from streams.kafka.admin import ClusterError
+from streams.kafka.barrier import proven_end
 from streams.kafka.cluster import Cluster, Topic
 from streams.kafka.reader import Reader
 from streams.records import Source
@@ -19,7 +18,6 @@ from streams.state.table import Bookmark, DiskError, Table
 log = logging.getLogger(__name__)
 
 ROWS_AT_ONCE = 5000
-SECOND_LOOK_SECONDS = 3.0
 
 
 class Tables(Protocol):
@@ -53,25 +51,34 @@ class Restorer:
     def changelog(self, source: Source) -> Source:
         return Source(self._changelogs[source.topic].name, source.partition)
 
-    def restore(self, sources: Collection[Source]) -> None:
-        """For partitions whose old owners are fenced: read to the very end, then verify."""
-        self._catch_up(sources, settled_only=False)
-        for source in sources:
+    def restore(self, ends: Mapping[Source, int]) -> None:
+        """For partitions whose old owners are done: read to the changelogs' proven ends, verify."""
+        self._catch_up(ends)
+        for source, end in ends.items():
             if not self.abandon.is_set() and not self._is_sound(source):
-                self._rebuild(source)
+                self._rebuild(source, end)
         self.close()
 
     def follow(self, sources: Collection[Source]) -> None:
         """For standbys: read what their owners have committed since last time."""
-        self._catch_up(sources, settled_only=True)
+        self._open(sources)
+        source_of = {self.changelog(source): source for source in sources}
+        stops = self._cluster.end_offsets(source_of)
+        ends = self._cluster.end_offsets(source_of, committed=False)
+        for at, source in source_of.items():
+            if self._has_passed(source, ends[at]):  # More likely an outdated end than a lost log.
+                ends[at] = proven_end(self._cluster.connection, at)
+        self._read(
+            {s: range(self._resume_at(s, ends[at]), stops[at]) for at, s in source_of.items()}
+        )
 
     def close(self) -> None:
         if self._reader:
             self._reader.close()
             self._reader = None
 
-    def _rebuild(self, source: Source) -> None:
-        self._catch_up([source], settled_only=False)
+    def _rebuild(self, source: Source, end: int) -> None:
+        self._catch_up({source: end})
         try:
             if not self.abandon.is_set():
                 self._verify(source)
@@ -81,18 +88,23 @@ class Restorer:
                 "topic to start its keys afresh; it must have cleanup.policy=compact alone."
             ) from None
 
-    def _catch_up(self, sources: Collection[Source], settled_only: bool) -> None:
-        if not sources or self.abandon.is_set():
-            return
-        source_of = {self.changelog(source): source for source in sources}
-        for source in sources:  # So that all of format 1's folders are taken in before any verdict.
+    def _catch_up(self, ends: Mapping[Source, int]) -> None:
+        self._open(ends)
+        self._read({s: range(self._resume_at(s, end), end) for s, end in ends.items()})
+
+    def _open(self, sources: Collection[Source]) -> None:
+        """So that all of format 1's folders are taken in before any verdict."""
+        for source in sources:
             with self._discarding_damage(source):
                 self._tables.open(source)
+
+    def _read(self, wanted: Mapping[Source, range]) -> None:
+        if self.abandon.is_set():
+            return
+        source_of = {self.changelog(source): source for source in wanted}
         first = self._cluster.first_offsets(source_of)
-        end = self._cluster.end_offsets(source_of, committed=False)
-        stop = self._cluster.end_offsets(source_of) if settled_only else end
         ranges = {
-            at: range(max(first[at], self._resume_at(source, end[at])), stop[at])
+            at: range(max(first[at], wanted[source].start), wanted[source].stop)
             for at, source in source_of.items()
         }
         self.offsets_left = sum(map(len, ranges.values()))
@@ -110,6 +122,12 @@ class Restorer:
                 if self.abandon.is_set():
                     break
 
+    def _has_passed(self, source: Source, end: int) -> bool:
+        with self._discarding_damage(source):
+            bookmark = self._tables.open(source).bookmark()
+            return bookmark is not None and bookmark.next_offset > end
+        return False
+
     def _resume_at(self, source: Source, end: int) -> int:
         with self._discarding_damage(source):
             bookmark = (table := self._tables.open(source)).bookmark()
@@ -119,16 +137,9 @@ class Restorer:
                 # This has it set aside and not erased, as it may be the only copy left.
                 raise DiskError(table.path, "it was copied from another changelog")
             if bookmark.next_offset > end:
-                self._refuse_stale_end(self.changelog(source), end)
                 raise DamagedStateError("it is ahead of its changelog")
             return bookmark.next_offset
         return 0
-
-    def _refuse_stale_end(self, changelog: Source, end: int) -> None:
-        """A broker that wakes from a freeze may answer for a moment as if it still led."""
-        time.sleep(SECOND_LOOK_SECONDS)
-        if self._cluster.end_offsets([changelog], committed=False)[changelog] > end:
-            raise ClusterError(f"A broker gave an outdated end for {changelog}.", "Try again.")
 
     def _is_sound(self, source: Source) -> bool:
         with self._discarding_damage(source):

@@ -3,16 +3,19 @@
 import asyncio
 import random
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.errors import KafkaError
+from aiokafka.protocol.coordination import FindCoordinatorRequest
 from aiokafka.protocol.metadata import MetadataRequest
 
 from streams.kafka.connection import Connection
 from streams.records import Source
 
-REQUEST_SECONDS = 10.0
+REQUEST_SECONDS, OPINION_SECONDS = 10.0, 4.0
+GROUP = 0
 HEAD_START_SECONDS = 0.5
 """How long one broker has to answer before the next is asked too."""
 
@@ -40,34 +43,57 @@ class Brokers:
         return set(self._leaders.get(topic, ()))
 
     async def refresh(self, topics: Iterable[str]) -> None:
-        answer = await self.ask_any(MetadataRequest(list(topics), allow_auto_topic_creation=False))
-        addresses = {node: (host, port) for node, host, port, *_ in answer.brokers}
-        if not addresses:  # It is only just starting.
+        answer = await self._ask_any(_metadata_of(topics))
+        if not (addresses := _addresses(answer)):  # It is only just starting.
             raise UnansweredError("no broker is known")
-        first = [address for address in self._known[:1] if address in addresses.values()]
-        self._known = first + random.sample(list(addresses.values()), len(addresses))
+        self._known = list(addresses.values())
         for address in self._free.keys() - {*self._known, *self._bootstrap}:
             _close(self._free.pop(address))
-        for _, topic, *_, partitions in answer.topics:
-            self._leaders[topic] = {part[1]: addresses.get(part[2]) for part in partitions}
+        self._leaders |= _leaders(answer)
 
-    async def ask_any(self, request: Any) -> Any:
-        """The bootstrap addresses come last, and find a cluster whose brokers have all moved."""
-        untried = list(dict.fromkeys([*self._known, *self._bootstrap]))
-        asking: dict[asyncio.Task[Any], Address] = {}
+    async def is_agreed_leader(self, address: Address, source: Source) -> bool:
+        """By most of the brokers that it knows. One that was replaced may not have heard."""
+        request = _metadata_of([source.topic])
+        peers = _addresses(await self.ask(address, request)).values()
+
+        async def agrees(peer: Address) -> bool:
+            with suppress(UnansweredError):
+                leaders = _leaders(await self.ask(peer, request, OPINION_SECONDS))
+                return leaders.get(source.topic, {}).get(source.partition) == address
+            return False
+
+        asking, votes = [asyncio.ensure_future(agrees(peer)) for peer in peers], 0
+        try:
+            for opinion in asyncio.as_completed(asking):
+                if 2 * (votes := votes + await opinion) > len(peers):
+                    return True
+            return False
+        finally:
+            for attempt in asking:
+                attempt.cancel()
+
+    async def find_coordinator(self, group: str) -> Any:
+        if not self._known:
+            await self.refresh([])
+        return await self._ask_any(FindCoordinatorRequest(group, GROUP))
+
+    async def _ask_any(self, request: Any) -> Any:
+        """At random, so that a broker whose view is out of date cannot mislead for long.
+
+        The bootstrap addresses come last, and find a cluster whose brokers have all moved.
+        """
+        untried = list(dict.fromkeys([*_shuffled(self._known), *_shuffled(self._bootstrap)]))
+        asking: set[asyncio.Task[Any]] = set()
         trouble: BaseException | None = None
         try:
             while untried or asking:
                 if untried:
-                    address = untried.pop(0)
-                    asking[asyncio.ensure_future(self.ask(address, request))] = address
-                done, _ = await asyncio.wait(
+                    asking.add(asyncio.ensure_future(self.ask(untried.pop(0), request)))
+                done, asking = await asyncio.wait(
                     asking, timeout=HEAD_START_SECONDS, return_when=asyncio.FIRST_COMPLETED
                 )
-                for attempt in done:
-                    address = asking.pop(attempt)
+                for attempt in sorted(done, key=lambda task: bool(task.exception())):
                     if not (trouble := attempt.exception()):
-                        self._known = list(dict.fromkeys([address, *self._known]))
                         return attempt.result()
         finally:
             for attempt in asking:
@@ -99,6 +125,26 @@ class Brokers:
     def close(self) -> None:
         while self._free:
             _close(self._free.popitem()[1])
+
+
+def _metadata_of(topics: Iterable[str]) -> Any:
+    return MetadataRequest(list(topics), allow_auto_topic_creation=False)
+
+
+def _addresses(metadata: Any) -> dict[int, Address]:
+    return {node: (host, port) for node, host, port, *_ in metadata.brokers}
+
+
+def _leaders(metadata: Any) -> dict[str, dict[int, Address | None]]:
+    addresses = _addresses(metadata)
+    return {
+        topic: {part[1]: addresses.get(part[2]) for part in partitions}
+        for _, topic, *_, partitions in metadata.topics
+    }
+
+
+def _shuffled(addresses: list[Address]) -> list[Address]:
+    return random.sample(addresses, len(addresses))
 
 
 def _close(links: Iterable[Any]) -> None:

@@ -163,6 +163,8 @@ class Fetcher:
                 return
         elif code != errors.OffsetOutOfRangeError.errno:
             raise UnansweredError(f"{source}: {errors.for_code(code).__name__}")
+        elif not await self._brokers.is_agreed_leader(leader, source):
+            raise UnansweredError(f"most brokers do not confirm the leader of {source}")
         if at.epoch != NO_EPOCH and not (
             isinstance(found, Fetch) and found.first_epoch == at.epoch
         ):

@@ -3,14 +3,16 @@
 import asyncio
 import time
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Awaitable, Callable, Collection, Iterable
 from contextlib import closing
+from functools import partial
 from typing import Any
 
 from aiokafka import errors
+from aiokafka.protocol.admin import DescribeGroupsRequest
 from aiokafka.protocol.api import RequestStruct, Response
 from aiokafka.protocol.commit import OffsetFetchRequest
-from aiokafka.protocol.coordination import FindCoordinatorRequest
+from aiokafka.protocol.group import HeartbeatRequest
 from aiokafka.protocol.types import (
     Boolean,
     CompactArray,
@@ -25,12 +27,12 @@ from aiokafka.protocol.types import (
 from streams.errors import InputError
 from streams.kafka.admin import ATTEMPT_SECONDS, REQUEST_SECONDS, ClusterError
 from streams.kafka.connection import Connection
-from streams.kafka.transactions import Offsets
+from streams.kafka.transactions import Generation, Offsets
 from streams.kafka.wire.brokers import Brokers, UnansweredError
 from streams.records import Source
 
 OFFSET_FETCH, FIRST_WITH_STABLE = 9, 7
-GROUP, RETRY_SECONDS = 0, 0.2
+UNSTABLE, RETRY_SECONDS = 88, 0.2
 NOT_ALLOWED = errors.GroupAuthorizationFailedError.errno, errors.TopicAuthorizationFailedError.errno
 _NAME, _TAGS = ("name", CompactString()), ("tags", TaggedFields)
 
@@ -59,50 +61,71 @@ class _StableQuestion(RequestStruct):  # type: ignore[misc]
 
 
 class GroupOffsets:
-    """It blocks."""
+    """It blocks. Given a member's generation, it believes only a coordinator that knows of it.
 
-    def __init__(self, connection: Connection, group: str) -> None:
-        self._connection, self._group = connection, group
+    A coordinator that has been replaced may not have heard, and would give old offsets.
+    """
 
-    def read(self, sources: Collection[Source]) -> Offsets:
+    def __init__(
+        self, connection: Connection, group: str, generation: Generation | None = None
+    ) -> None:
+        self._connection, self._group, self._generation = connection, group, generation
+
+    def read(self, sources: Collection[Source], is_abandoned: Callable[[], bool] = bool) -> Offsets:
         request = OffsetFetchRequest(self._group, _by_topic(sources))
         deadline = time.monotonic() + REQUEST_SECONDS
         while True:
             try:
                 answer = asyncio.run(self._ask(request))
-                found = [(topic, *at) for topic, partitions in answer.topics for at in partitions]
-                for *_, code in found:
-                    self._check(code)
-                return {
-                    # confluent-kafka ends a note with a NUL.
-                    Source(topic, partition): (offset, (note or "").rstrip("\0"))
-                    for topic, partition, offset, note, _ in found
-                    if offset >= 0
-                }
+                return self._offsets(
+                    (topic, *at) for topic, partitions in answer.topics for at in partitions
+                )
             except UnansweredError as error:
-                if time.monotonic() > deadline:
+                if is_abandoned() or time.monotonic() > deadline:
                     cause = f'Cannot read the offsets of "{self._group}": {error}.'
                     raise ClusterError(cause, "Check the cluster, then try again.") from None
                 time.sleep(RETRY_SECONDS)
 
-    def are_stable(self, sources: Collection[Source]) -> bool:
-        """False while some transaction has yet to decide on one of them, or Kafka does not say."""
+    def read_stable(self, sources: Collection[Source]) -> Offsets | None:
+        """None while a transaction has yet to decide on one of them. It asks only once."""
         topics = [
             (topic, partitions, dict[int, bytes]()) for topic, partitions in _by_topic(sources)
         ]
-        try:
-            answer = asyncio.run(self._ask(_StableQuestion(self._group, topics, True, {})))
-        except UnansweredError:
-            return False
-        return not any(code for _, partitions, _ in answer.topics for *_, code, _ in partitions)
+        answer = asyncio.run(self._ask(_StableQuestion(self._group, topics, True, {})))
+        found = [
+            (topic, partition, offset, note, code)
+            for topic, partitions, _ in answer.topics
+            for partition, offset, _, note, code, _ in partitions
+        ]
+        return None if any(code == UNSTABLE for *_, code in found) else self._offsets(found)
 
     async def _ask(self, request: Any) -> Any:
         with closing(Brokers(self._connection)) as brokers:
-            found = await brokers.ask_any(FindCoordinatorRequest(self._group, GROUP))
+            found = await brokers.find_coordinator(self._group)
             self._check(found.error_code)
-            answer = await brokers.ask((found.host, found.port), request, ATTEMPT_SECONDS)
+            ask = partial(brokers.ask, (found.host, found.port), seconds=ATTEMPT_SECONDS)
+            if self._generation:
+                await self._check_knows(ask, self._generation)
+            answer = await ask(request)
             self._check(answer.error_code)
             return answer
+
+    async def _check_knows(self, ask: Callable[[Any], Awaitable[Any]], own: Generation) -> None:
+        """One that was replaced may begin a generation of the same number, but never settles it."""
+        self._check((await ask(HeartbeatRequest(own.group, own.number, own.member))).error_code)
+        ((code, _, state, *_),) = (await ask(DescribeGroupsRequest([own.group]))).groups
+        self._check(code)
+        if state != "Stable":
+            raise UnansweredError("the group is rebalancing")
+
+    def _offsets(self, found: Iterable[tuple[str, int, int, str | None, int]]) -> Offsets:
+        offsets = {}
+        for topic, partition, offset, note, code in found:
+            self._check(code)
+            if offset >= 0:
+                # confluent-kafka ends a note with a NUL.
+                offsets[Source(topic, partition)] = offset, (note or "").rstrip("\0")
+        return offsets
 
     def _check(self, code: int) -> None:
         if code in NOT_ALLOWED:

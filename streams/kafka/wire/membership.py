@@ -10,7 +10,6 @@ from typing import Any
 from aiokafka import errors
 from aiokafka.coordinator.protocol import ConsumerProtocol
 from aiokafka.protocol.commit import OffsetCommitRequest
-from aiokafka.protocol.coordination import FindCoordinatorRequest
 from aiokafka.protocol.group import (
     HeartbeatRequest,
     JoinGroupRequest,
@@ -28,7 +27,6 @@ HEARTBEATS_A_SESSION = 10
 REBALANCE_SECONDS = 120.0
 """Long enough for every member to save its state."""
 RETRY_SECONDS, LOOKUP_SECONDS = 0.2, 2.0
-GROUP = 0
 REBALANCING = errors.RebalanceInProgressError.errno
 FORGOTTEN = errors.UnknownMemberIdError.errno
 OUTDATED = errors.IllegalGenerationError.errno
@@ -174,7 +172,7 @@ class Membership:
         return answer
 
     async def _find_coordinator(self) -> Address:
-        found = await self._brokers.ask_any(FindCoordinatorRequest(self._group, GROUP))
+        found = await self._brokers.find_coordinator(self._group)
         if found.error_code:
             raise self._failure(found.error_code)
         return found.host, found.port

@@ -4,10 +4,19 @@ from unittest.mock import patch
 import pytest
 from confluent_kafka import Consumer, KafkaError, KafkaException
 
+from streams.kafka.admin import ClusterError
 from streams.kafka.connection import Connection
 from streams.kafka.transactions import ForbiddenError, Generation, LostError, Transactor
+from streams.kafka.wire.brokers import UnansweredError
 from streams.kafka.wire.group_offsets import GroupOffsets
 from tests.commands import wait_for
+
+
+@pytest.fixture
+def source(broker, unique):
+    (made,) = broker.cluster.ensure(unique, 1).sources
+    GroupOffsets(broker.connection, unique).read([made])  # Until a new broker has a coordinator.
+    return made
 
 
 def test_a_generation_is_written_as_librdkafka_writes_its_own():
@@ -17,8 +26,7 @@ def test_a_generation_is_written_as_librdkafka_writes_its_own():
 
 
 @pytest.mark.apache_kafka
-def test_offsets_from_one_who_is_not_in_the_group_are_refused(broker, unique):
-    (source,) = broker.cluster.ensure(unique, 1).sources
+def test_offsets_from_one_who_is_not_in_the_group_are_refused(broker, unique, source):
     transactor = Transactor(broker.connection, unique, 10, {})
     transactor.begin()
 
@@ -27,30 +35,40 @@ def test_offsets_from_one_who_is_not_in_the_group_are_refused(broker, unique):
 
 
 @pytest.mark.apache_kafka
-def test_offsets_are_unstable_until_their_transaction_is_ended_by_a_successor(broker, unique):
-    (source,) = broker.cluster.ensure(unique, 1).sources
+def test_offsets_are_unstable_until_their_transaction_is_ended_by_a_successor(
+    broker, unique, source
+):
     transactor = Transactor(broker.connection, unique, 600, {})
     transactor.begin()
     assert transactor.add_offsets({source: (5, "")}, Generation(unique, "", -1), 120)
     offsets = GroupOffsets(broker.connection, unique)
-    assert not offsets.are_stable([source])
+    assert offsets.read_stable([source]) is None
 
     Transactor(broker.connection, unique, 10, {})
-    wait_for(lambda: offsets.are_stable([source]), "the abort")
+    wait_for(lambda: offsets.read_stable([source]) == {}, "the abort")
     assert offsets.read([source]) == {}
     with pytest.raises(LostError):
         transactor.commit()
 
 
 @pytest.mark.apache_kafka
-def test_a_note_is_read_as_it_was_committed(broker, unique):
-    (source,) = broker.cluster.ensure(unique, 1).sources
+def test_a_note_is_read_as_it_was_committed(broker, unique, source):
     transactor, offsets = Transactor(broker.connection, unique, 60, {}), {source: (5, "a note")}
     transactor.begin()
     assert transactor.add_offsets(offsets, Generation(unique, "", -1), 120)
     transactor.commit()
 
     assert wait_for(lambda: GroupOffsets(broker.connection, unique).read([source]), "it") == offsets
+
+
+@pytest.mark.apache_kafka
+def test_a_coordinator_that_does_not_know_the_member_is_not_believed(broker, unique, source):
+    offsets = GroupOffsets(broker.connection, unique, Generation(unique, "nobody", 3))
+
+    with pytest.raises(UnansweredError, match="UnknownMemberId"):
+        offsets.read_stable([source])
+    with pytest.raises(ClusterError, match="UnknownMemberId"):
+        offsets.read([source], is_abandoned=lambda: True)
 
 
 def wrapped(code):

@@ -76,6 +76,19 @@ def test_a_worker_that_cannot_reach_kafka_says_that_it_cannot_tell(one_node, dep
 
 
 @pytest.mark.soak
+@pytest.mark.own_kafka
+def test_a_worker_whose_cluster_stays_away_turns_unhealthy_and_in_the_end_exits(one_node, deploy):
+    deployment = deploy(one_node)
+    deployment.configure(session_timeout=SESSION)
+    worker = deployment.start().await_ready()
+    one_node.kill(1)
+    wait_for(lambda: worker.get("/healthz")[0] == 503, "/healthz to fail")
+
+    assert worker.exit_status() == 1
+    assert "Check the cluster" in worker.log.splitlines()[-1]
+
+
+@pytest.mark.soak
 def test_a_worker_that_hangs_with_the_interpreter_held_says_where_and_exits(deployment):
     deployment.configure(session_timeout=SESSION)
     worker = deployment.start(launcher=saboteur.launcher("hang")).await_ready()

@@ -22,7 +22,7 @@ from tests import reference
 from tests.commands import wait_for
 from tests.conftest import unavailable
 from tests.nodes import OwnCluster, classpath
-from tests.streams.live.deployment import Deployment
+from tests.streams.live.deployment import Deployment, assert_same_alarms
 
 pytestmark = [pytest.mark.apache_kafka, pytest.mark.xdist_group("managed")]
 
@@ -145,6 +145,25 @@ def test_a_quota_under_which_a_backlog_of_series_takes_minutes(unique, tmp_path)
 
         assert worker.metric("records_total", topic=deployment.topic) == 700_000
         assert "Lost the right to write" not in worker.log
+
+
+@pytest.mark.soak
+@pytest.mark.own_kafka
+def test_a_slow_link(distant_node, deploy):
+    deployment = deploy(distant_node)
+    deployment.configure(deployment.monitor(), deployment.monitor("windows", every="1m"))
+    deployment.produce(reference.readings(seed=6, count=100_000, keys=20_000))
+    distant_node.relay.slow(delay=0.05, bytes_a_second=100_000)
+    worker = deployment.start()
+    deployment.await_checkpointed(timeout=400)
+    distant_node.relay.mend()
+
+    alarms, rows = deployment.replayed()
+    assert_same_alarms(
+        *([a for a in found if a["monitor"] == "level"] for found in (deployment.alarms(), alarms))
+    )
+    deployment.await_saved(rows, prefix=b"level\0")
+    assert "Lost the right to write" not in worker.log
 
 
 @pytest.mark.soak

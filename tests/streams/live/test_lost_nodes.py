@@ -122,27 +122,63 @@ def test_a_frozen_broker_stalls_its_partitions_briefly_and_not_in_silence(three_
 
 
 @pytest.mark.soak
-def test_one_unavailable_changelog_partition_does_not_halt_the_others(three_nodes, deploy):
+@pytest.mark.parametrize(
+    ("homes", "in_sync", "cause"),
+    [
+        ([[1], [2], [3], [2]], 1, "has no leader"),
+        ([[2, 1], [2, 3], [3, 2], [2, 3]], 2, "takes no writes (Broker: Not enough in-sync"),
+    ],
+    ids=["no leader", "too few replicas"],
+)
+def test_one_unavailable_changelog_partition_does_not_halt_the_others(
+    three_nodes, deploy, homes, in_sync, cause
+):
     deployment = deploy(three_nodes, **DURABLE)
-    homes = {"replica_assignment": [[1], [2], [3], [2]], "config": {"cleanup.policy": "compact"}}
-    deployment.create(deployment.changelog, **homes)
+    config = {"cleanup.policy": "compact", "min.insync.replicas": str(in_sync)}
+    deployment.create(deployment.changelog, replica_assignment=homes, config=config)
     deployment.create(f"{deployment.name}-alarms", **DURABLE)
     caught_up_worker(deployment).stop()
     three_nodes.stop(1)
+    spike(deployment, partitions=range(4))
+    worker = deployment.start("b")
+
+    await_spikes(deployment, worker, partitions=[1, 2, 3])
+    wait_for(lambda: f"-changelog/0 {cause}" in worker.get("/readyz")[1], "the complaint")
+    three_nodes.heal()
+    deployment.assert_undisturbed()
+
+
+@pytest.mark.soak
+def test_a_source_partition_with_no_leader_is_told_of_and_halts_no_other(three_nodes, deploy):
+    deployment = deploy(three_nodes, replica_assignment=[[1], [2], [3], [2]])
+    for topic, config in faults.own_topics(deployment).items():
+        deployment.create(topic, replication_factor=3, config=config)
+    worker = caught_up_worker(deployment)
+    three_nodes.stop(1)
+    wait_for(lambda: "/0: it has no leader" in worker.get("/readyz")[1], "the complaint")
+    spike(deployment, partitions=[1, 2, 3])
+
+    await_spikes(deployment, worker, partitions=[1, 2, 3])
+    three_nodes.heal()
+    worker.await_ready()
+    feed(deployment, seed=1)
+    deployment.assert_undisturbed()
+
+
+def spike(deployment, partitions):
     deployment.renew_writer()
-    for partition in range(4):
+    for partition in partitions:
         record = reference.as_record(f"spike-{partition}", 50.0)
         deployment.writer.send(deployment.topic, *record, partition=partition)
     deployment.writer.flush()
-    worker = deployment.start("b")
 
-    def others_alarmed():
+
+def await_spikes(deployment, worker, partitions):
+    def alarmed():
         worker.assert_running()
-        return {alarm["key"] for alarm in deployment.alarms()} >= {"spike-1", "spike-2", "spike-3"}
+        return {alarm["key"] for alarm in deployment.alarms()} >= {f"spike-{p}" for p in partitions}
 
-    wait_for(others_alarmed, "alarms from the other partitions", 60)
-    three_nodes.heal()
-    deployment.assert_undisturbed()
+    wait_for(alarmed, "alarms from the other partitions", 60)
 
 
 def with_one_topic_on_a_node_of_its_own(three_nodes, deploy, suffix):

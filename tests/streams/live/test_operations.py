@@ -1,6 +1,7 @@
 """What operators do to configs, topics and groups."""
 
 import struct
+from contextlib import closing
 
 import pytest
 from confluent_kafka import TopicPartition
@@ -9,7 +10,7 @@ from streams.state.database import open_database
 from tests import reference
 from tests.commands import wait_for
 from tests.streams.formats.registry.stand_in import stand_in
-from tests.streams.live.deployment import CUSUM
+from tests.streams.live.deployment import CUSUM, Deployment
 from tests.streams.live.faults import await_sharing
 
 pytestmark = pytest.mark.apache_kafka
@@ -56,6 +57,9 @@ def test_a_new_budget_keeps_the_state_and_a_new_meaning_needs_a_new_generation(d
     run_until_caught_up(deployment)
     assert counts(deployment) == [1, 11]
     assert [key for _, key in deployment.stored_rows()] == [b"level\0a"]
+
+    deployment.configure(deployment.monitor(detector=wider))
+    assert "Run the newer config" in refusal(deployment)
 
 
 def test_adding_and_removing_a_monitor_leaves_the_others_alone(deployment):
@@ -142,6 +146,19 @@ def test_a_rewound_group_is_named_and_applies_nothing_twice(deployment):
     deployment.assert_undisturbed()
 
     assert "rewound to offset 0" in worker.log
+
+
+def test_a_group_that_is_moved_forward_is_named_and_keeps_its_keys_state(broker, unique, tmp_path):
+    with closing(Deployment(broker, unique, tmp_path, partitions=1)) as deployment:
+        deployment.produce([("a", 0.0)] * 5)
+        run_until_caught_up(deployment)
+        deployment.produce([("a", 50.0)] * 7 + [("a", 0.0), ("a", 50.0)])
+        deployment.move_group(12)
+
+        assert f"offsets 5 to 11 of {deployment.topic}/0 are skipped" in run_until_caught_up(
+            deployment
+        )
+        assert counts(deployment) == [7]
 
 
 def test_retention_passing_the_offset_is_named_and_counted(deployment):

@@ -3,6 +3,7 @@
 key                 value
 KIND/NAME/PIECE     a piece of one entry, which is JSON compressed by zlib
 NUL, "progress"     JSON: the version, and how far the alarms have been read
+NUL, "barrier"      a tombstone, from `streams.kafka.barrier`
 """
 
 import zlib
@@ -14,6 +15,7 @@ from typing import Any
 import orjson
 
 from streams.errors import InputError
+from streams.kafka.barrier import proven_end
 from streams.kafka.cluster import Cluster, Topic
 from streams.kafka.reader import Reader
 from streams.kafka.topic_maker import Plan, TopicMaker
@@ -50,7 +52,7 @@ class Ledger:
         """The entries, and the progress unless this is a first start."""
         source, latest = self._source, dict[bytes | None, bytes | None]()
         first = self._cluster.first_offsets([source])[source]
-        end = self._cluster.end_offsets([source], committed=False)[source]
+        end = proven_end(self._cluster.connection, source)
         with closing(Reader(self._cluster.connection, source.topic)) as reader:
             for batch in reader.read({source: range(first, end)}):
                 latest.update(zip(batch.keys, batch.values, strict=True))
