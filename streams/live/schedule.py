@@ -19,7 +19,8 @@ class Schedule:
         """With an `interval`, saves are never further apart than that."""
         self.saved_at = self.worked_at = time.monotonic()
         self._interval, self._work = interval, 0.0
-        self._most_bytes: float = FIRST_BYTES
+        self._most_bytes: float | None = None
+        """None until a save has shown the pace."""
 
     def note_work(self, seconds: float) -> None:
         self._work, self.worked_at = self._work + seconds, time.monotonic()
@@ -33,12 +34,14 @@ class Schedule:
 
     def is_overfull(self, partitions: Iterable[Partition]) -> bool:
         """Whether intake must wait, as more would take too long to save through a slow link."""
-        return unsaved(partitions)[1] > self._most_bytes
+        return unsaved(partitions)[1] > (self._most_bytes or FIRST_BYTES)
 
     def is_due(self, partitions: Iterable[Partition]) -> bool:
         now, (rows, size) = time.monotonic(), unsaved(partitions)
         age, cost = now - self.saved_at, SECONDS_A_ROW * rows + SECONDS_A_BYTE * size
         if min(age, now - self.worked_at) > max(IDLE_SECONDS, WORK_A_COST * cost):
+            return True
+        if self._most_bytes is None and 2 * size > FIRST_BYTES:  # Before intake must wait for it.
             return True
         if self._interval is not None:
             return age > self._interval

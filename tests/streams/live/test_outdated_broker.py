@@ -68,6 +68,13 @@ def feed(deployment, seed):
     deployment.produce(reference.readings(seed, count=2000, keys=40))
 
 
+def assert_undisturbed(deployment):
+    """A transaction that was sent to node 3 may take a minute to fail, and so may the next."""
+    deployment.await_checkpointed(timeout=300)
+    deployment.await_saved(deployment.replayed()[1], timeout=300)
+    deployment.assert_undisturbed()
+
+
 def calling_at(deployment, number):
     deployment.configure(kafka={"brokers": deployment.broker.nodes[number].address()})
 
@@ -82,9 +89,9 @@ def test_a_worker_that_had_called_only_there_carries_on(nodes, deployment):
     calling_at(deployment, 1)
     for seed in range(1, 6):
         feed(deployment, seed)
-        deployment.await_checkpointed()
+        deployment.await_checkpointed(timeout=300)
 
-    deployment.assert_undisturbed()
+    assert_undisturbed(deployment)
     worker.await_ready()
 
 
@@ -94,10 +101,10 @@ def test_a_successor_that_calls_there_takes_up_nothing_outdated(nodes, deploymen
     calling_at(deployment, 1)
     feed(deployment, seed=0)
     worker = deployment.start().await_ready()
-    deployment.assert_undisturbed()
+    assert_undisturbed(deployment)
     nodes.sever()
     feed(deployment, seed=1)
-    deployment.assert_undisturbed()
+    assert_undisturbed(deployment)
     worker.stop()
     calling_at(deployment, 3)
     successor = deployment.start("a" if folder == "kept" else "b")
@@ -105,7 +112,7 @@ def test_a_successor_that_calls_there_takes_up_nothing_outdated(nodes, deploymen
     calling_at(deployment, 1)
     feed(deployment, seed=2)
 
-    deployment.assert_undisturbed()
+    assert_undisturbed(deployment)
     assert "ahead of its changelog" not in successor.log
 
 
@@ -147,15 +154,17 @@ def test_a_standby_keeps_its_copy_and_takes_over(nodes, deployment):
         lambda: [w for w in workers if w.metric("partitions", role="standby")], "a standby"
     )
     (owner,) = (worker for worker in workers if worker is not standby)
+    calling_at(deployment, 1)
+    feed(deployment, seed=0)
+    assert_undisturbed(deployment)
     nodes.sever()
-    for seed in range(3):
+    for seed in (1, 2):
         feed(deployment, seed)
-        deployment.await_checkpointed()
+        assert_undisturbed(deployment)
     owner.kill()
     feed(deployment, seed=3)
-    calling_at(deployment, 1)
 
-    deployment.assert_undisturbed()
+    assert_undisturbed(deployment)
     assert "ahead of its changelog" not in standby.log
 
 
