@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
-from streams.records import Observations, Reason, Remark
+from streams.records import NO_EPOCH, Observations, Reason, Remark, Source
 
 MAX_FIELDS_SHOWN = 30
 
@@ -50,6 +50,14 @@ class Totals:
     monitors: defaultdict[str, MonitorTotals] = field(
         default_factory=lambda: defaultdict(MonitorTotals)
     )
+    _last_lost: dict[tuple[Source, int], range] = field(default_factory=dict)
+
+    def note_lost(self, source: Source, offsets: range, epoch: int = NO_EPOCH) -> None:
+        """Repeated work meets a loss again. A cut log reuses offsets, but in a later epoch."""
+        last = self._last_lost.get((source, epoch), range(0))
+        known = range(max(last.start, offsets.start), min(last.stop, offsets.stop))
+        self.lost_offsets += len(offsets) - len(known)
+        self._last_lost[source, epoch] = offsets
 
     def add(self, other: "Totals") -> None:
         self.records += other.records

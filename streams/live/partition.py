@@ -98,9 +98,14 @@ class Partition(ABC):
             min(own.values()),
             by_worker=True,
             owners=tuple(dict.fromkeys([owner, *self._inherited.owners])),
-            epoch=max(self._inherited.epoch, *(stored.epoch for stored in self.monitors)),
+            epoch=self._epoch,
             published=absent | {self._tags[name]: offset for name, offset in own.items()},
         )
+
+    @property
+    def _epoch(self) -> int:
+        """The latest that has been read, here or by an earlier owner."""
+        return max(self._inherited.epoch, *(stored.epoch for stored in self.monitors))
 
     @property
     def is_catching_up(self) -> bool:
@@ -136,7 +141,7 @@ class Partition(ABC):
 
     def skip_to(self, offset: int) -> None:
         """What lay before it has been deleted."""
-        self._totals.lost_offsets += offset - self.next_offset
+        self._totals.note_lost(self.source, range(self.next_offset, offset))
         self.advance_to(Position(offset))
 
     def rewind_to(self, offset: int) -> None:
@@ -166,7 +171,7 @@ class Partition(ABC):
             "Set unclean.leader.election.enable=false on that topic.",
             *(self.source, cut, reached),
         )
-        self._totals.lost_offsets += reached - cut
+        self._totals.note_lost(self.source, range(cut, reached), self._epoch)
         self._silent_until |= {name: min(at, cut) for name, at in self._silent_until.items()}
 
     def _without(self, muted: set[str], output: Output) -> Output:

@@ -18,9 +18,9 @@ def storage(table):
     return Storage(table, Source("changelog", 0), "changelog-id")
 
 
-def open_partition(table, *monitors, commit=None):
-    topic = Topic("telemetry", 1, "topic-id")
-    partition = SourcePartition(Source("telemetry", 0), topic, monitors, storage(table), Totals())
+def open_partition(table, *monitors, commit=None, totals=None):
+    topic, totals = Topic("telemetry", 1, "topic-id"), totals or Totals()
+    partition = SourcePartition(Source("telemetry", 0), topic, monitors, storage(table), totals)
     partition.resume(commit, 0)
     return partition
 
