@@ -63,10 +63,10 @@ class Ownership:
                 del self.active[source]
         self.standby = assignment.standby
 
-    def settle(self, wanted: Collection[Source], generation: Generation) -> Settlement:
+    def settle(self, wanted: Collection[Source], generation: Generation, heir: str) -> Settlement:
         """It blocks."""
         abandon = self.restorer.abandon
-        return Succession(self._cluster, self._topics, generation, abandon).settle(wanted)
+        return Succession(self._cluster, self._topics, generation, heir, abandon).settle(wanted)
 
     def take_over(self, settlement: Settlement) -> list[Partition]:
         """It blocks, and leaves it to the caller to make them active."""

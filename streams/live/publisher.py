@@ -13,7 +13,7 @@ from streams.live.commits import Commit
 from streams.live.membership import Group
 from streams.live.outputs import Outputs
 from streams.live.partition import Partition
-from streams.live.session import OWNER, Session
+from streams.live.session import Session
 from streams.live.topics import Topics
 from streams.records import Source
 
@@ -66,7 +66,9 @@ class Publisher:
         async with self._turn:
             with session.at_stake():
                 self.has_alarms.clear()
-                commits = {source: part.commit(OWNER) for source, part in self._active.items()}
+                commits = {
+                    source: part.commit(session.owner) for source, part in self._active.items()
+                }
                 moved = {
                     s: c for s, c in commits.items() if s in claims or c != self._committed.get(s)
                 }

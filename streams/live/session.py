@@ -16,8 +16,6 @@ from streams.kafka.transactions import ForbiddenError, Generation, LostError, Of
 from streams.kafka.writer import batching
 from streams.live.topics import Topics
 
-OWNER = uuid.uuid4().hex[:12]
-"""This process."""
 ALARM_SECONDS = 60
 COORDINATOR_SECONDS = (4, 8, 16, 32)
 STATE_SECONDS = (900, 300, 60, 10)
@@ -26,10 +24,12 @@ for a dead worker's transaction, since its successor ends it."""
 
 
 class Session:
-    def __init__(self, connection: Connection, topics: Topics, group: str, limit: int) -> None:
+    def __init__(
+        self, connection: Connection, topics: Topics, group: str, owner: str, limit: int
+    ) -> None:
         """It blocks. No batch is larger than `limit`, whatever the topics are said to allow."""
-        self.is_lost = False
-        alarms_id, state_id = transactional_ids(group, OWNER)
+        self.owner, self.is_lost = owner, False
+        alarms_id, state_id = transactional_ids(group, owner)
         changelogs = [topic.name for topic in topics.changelogs.values()]
         state = batching(min(limit, topics.limit(*changelogs)))
         for seconds in STATE_SECONDS:
@@ -76,6 +76,10 @@ class Session:
         except BaseException:
             self.is_lost = True
             raise
+
+
+def new_owner() -> str:
+    return uuid.uuid4().hex[:12]
 
 
 def transactional_ids(group: str, owner: str) -> tuple[str, str]:

@@ -15,7 +15,7 @@ from streams.kafka.transactions import Generation, Offsets, Transactor
 from streams.kafka.wire.brokers import UnansweredError
 from streams.kafka.wire.group_offsets import GroupOffsets
 from streams.live.commits import Commit
-from streams.live.session import OWNER, transactional_ids
+from streams.live.session import transactional_ids
 from streams.live.topics import Topics
 from streams.records import Source
 
@@ -42,10 +42,10 @@ class Succession:
     """It blocks."""
 
     def __init__(
-        self, cluster: Cluster, topics: Topics, generation: Generation, abandon: Event
+        self, cluster: Cluster, topics: Topics, generation: Generation, heir: str, abandon: Event
     ) -> None:
         self._cluster, self._topics, self._abandon = cluster, topics, abandon
-        self._group, self._changelog_of = generation.group, topics.changelog_of
+        self._group, self._heir, self._changelog_of = generation.group, heir, topics.changelog_of
         member = None if cluster.embedded else generation
         self._offsets = GroupOffsets(cluster.connection, self._group, member)
 
@@ -97,7 +97,7 @@ class Succession:
                     log.warning(
                         "Waiting for Kafka to end a transaction that is open on %s.", min(ends)
                     )
-                others = (owner for owner in suspects.get(rounds_open, ()) if owner != OWNER)
+                others = (owner for owner in suspects.get(rounds_open, ()) if owner != self._heir)
                 self._fence(i for owner in others for i in transactional_ids(self._group, owner))
             time.sleep(SETTLING_SECONDS)
         return {}

@@ -80,7 +80,9 @@ class Tenure:
         with self._watchdog.waiting_for(
             "earlier owners' transactions to end", allowance=barrier.SECONDS
         ):
-            settlement = await asyncio.to_thread(ownership.settle, wanted, generation)
+            settlement = await asyncio.to_thread(
+                ownership.settle, wanted, generation, self._writing.owner
+            )
         await self._writing.take_up(await asyncio.to_thread(ownership.take_over, settlement))
         self._fetch()
         return settlement.obstacles

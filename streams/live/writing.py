@@ -20,7 +20,7 @@ from streams.live.partition import Partition
 from streams.live.publisher import Publisher
 from streams.live.saver import Saver
 from streams.live.schedule import LONGEST_SAVE_SECONDS, USUAL_SECONDS, Schedule
-from streams.live.session import Session
+from streams.live.session import Session, new_owner
 from streams.live.topics import Topics
 from streams.live.watchdog import Watchdog
 from streams.records import Source
@@ -47,7 +47,7 @@ class Writing:
         watchdog: Watchdog,
     ) -> None:
         interval = options.checkpoint_interval or (USUAL_SECONDS if topics.forgetful else None)
-        self.schedule = Schedule(interval)
+        self.schedule, self.owner = Schedule(interval), new_owner()
         self.publisher = Publisher(active, outputs, cluster, topics, group)
         self.saver = Saver(active, self.publisher, self.schedule, cluster, topics)
         self._active, self._group, self._watchdog = active, group, watchdog
@@ -72,7 +72,7 @@ class Writing:
             async with self.saver.running:
                 self._drop()
                 with self._watchdog.waiting_for("the right to write"):
-                    self._session = await asyncio.to_thread(self._open_session, self._limits[0])
+                    self._session = await asyncio.to_thread(self._new_session)
         self._is_started = True
 
     async def take_up(self, partitions: Sequence[Partition]) -> None:
@@ -132,6 +132,14 @@ class Writing:
         await self._attempt(
             partial(self.saver.save, evict=evict), "a checkpoint", LONGEST_SAVE_SECONDS
         )
+
+    def _new_session(self) -> Session:
+        try:
+            return self._open_session(self.owner, self._limits[0])
+        except LostError:
+            # An id stays busy while any partition of its last transaction takes no writes.
+            self.owner = new_owner()
+            raise
 
     async def _await_lull(self) -> None:
         deadline, worked_at = time.monotonic() + LONGEST_HOLD_SECONDS, None

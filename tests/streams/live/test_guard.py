@@ -4,6 +4,7 @@ import signal
 
 import pytest
 
+from streams.kafka.transactions import Transactor
 from tests import reference
 from tests.commands import wait_for
 from tests.streams.live import saboteur
@@ -86,6 +87,23 @@ def test_a_worker_whose_cluster_stays_away_turns_unhealthy_and_in_the_end_exits(
 
     assert worker.exit_status() == 1
     assert "Check the cluster" in worker.log.splitlines()[-1]
+
+
+@pytest.mark.soak
+def test_a_takeover_that_waits_for_a_strangers_transaction_says_so(deployment):
+    deployment.configure(session_timeout=SESSION)
+    deployment.produce(reference.readings(seed=1, count=1000, keys=20))
+    deployment.start().await_ready().stop()
+    stranger = Transactor(deployment.broker.connection, deployment.name, 600, {})
+    stranger.begin()
+    stranger.add(deployment.changelog, [(b"stray", None)], partition=0)
+    stranger.flush()
+    worker = deployment.start()
+    wait_for(lambda: "earlier owners' transactions" in worker.get("/healthz")[1], "the complaint")
+    stranger.commit()
+
+    worker.await_ready()
+    deployment.assert_undisturbed()
 
 
 @pytest.mark.soak

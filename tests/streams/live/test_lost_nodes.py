@@ -149,6 +149,23 @@ def test_one_unavailable_changelog_partition_does_not_halt_the_others(
 
 
 @pytest.mark.soak
+def test_a_running_worker_gives_up_only_the_partition_that_it_cannot_save(three_nodes, deploy):
+    deployment = deploy(three_nodes, **DURABLE)
+    config = {"cleanup.policy": "compact", "min.insync.replicas": "2"}
+    homes = [[2, 1], [2, 3], [3, 2], [2, 3]]
+    deployment.create(deployment.changelog, replica_assignment=homes, config=config)
+    worker = caught_up_worker(deployment)
+    three_nodes.stop(1)
+    feed(deployment, seed=1)
+    wait_for(lambda: "-changelog/0 takes no writes" in worker.get("/readyz")[1], "the cause", 200)
+    spike(deployment, partitions=[1, 2, 3])
+
+    await_spikes(deployment, worker, partitions=[1, 2, 3])
+    three_nodes.heal()
+    deployment.assert_undisturbed()
+
+
+@pytest.mark.soak
 def test_a_source_partition_with_no_leader_is_told_of_and_halts_no_other(three_nodes, deploy):
     deployment = deploy(three_nodes, replica_assignment=[[1], [2], [3], [2]])
     for topic, config in faults.own_topics(deployment).items():

@@ -178,8 +178,12 @@ def test_retention_passing_the_offset_is_named_and_counted(deployment):
 
 def test_a_deleted_changelog_is_named_and_the_local_copy_is_set_aside(deployment):
     deployment.produce([("a", 0.0)] * 5)
-    run_until_caught_up(deployment)
+    worker = deployment.start().await_ready()
+    deployment.await_checkpointed()
+    deployment.await_saved(deployment.replayed()[1])
     delete(deployment, deployment.changelog)
+    assert worker.exit_status() == 1
+    assert "was deleted under this worker" in worker.log
     wait_for(lambda: not deployment.broker.cluster.find(deployment.changelog), "the deletion")
 
     assert "it was deleted or lost" in run_until_caught_up(deployment)
